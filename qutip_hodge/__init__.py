@@ -1,0 +1,1 @@
+"""Find the few couplings worth driving in an open quantum network."""

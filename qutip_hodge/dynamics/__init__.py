@@ -1,0 +1,1 @@
+"""Given a model and a pulse: states, efficiency and gradient."""

@@ -1,0 +1,1 @@
+"""Where the probability went: currents and their Hodge decomposition."""

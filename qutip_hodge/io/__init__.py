@@ -1,0 +1,1 @@
+"""Hamiltonian files, saved results, and exchange with qutip-qtrl."""

@@ -1,0 +1,1 @@
+"""What the system is: units, models, networks, disorder and baths."""

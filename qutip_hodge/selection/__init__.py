@@ -1,0 +1,1 @@
+"""Which edges are worth driving, and at what cost."""

@@ -1,0 +1,1 @@
+"""The three numerical studies of the paper, for any model."""

@@ -1,0 +1,100 @@
+"""Checks of plain arguments, made once where a user's value enters the package."""
+
+import math
+import numbers
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+FloatArray = NDArray[np.float64]
+ComplexArray = NDArray[np.complex128]
+IntArray = NDArray[np.intp]
+
+
+def is_integer(value: object) -> bool:
+    """Tell an integer, NumPy's too, from a float or a bool."""
+    return isinstance(value, numbers.Integral) and not isinstance(value, bool)
+
+
+def count(name: str, value: Any, minimum: int = 1) -> int:
+    """Return ``value`` as a whole number of at least ``minimum``."""
+    if not is_integer(value) or value < minimum:
+        expected = "a positive integer" if minimum == 1 else f"an integer of at least {minimum}"
+        raise ValueError(f"{name} must be {expected}, but got {value!r}.")
+    return int(value)
+
+
+def real(name: str, value: Any) -> float:
+    """Return ``value`` as a finite float."""
+    if not isinstance(value, numbers.Real) or isinstance(value, bool) or not math.isfinite(value):
+        raise ValueError(f"{name} must be a finite real number, but got {value!r}.")
+    return float(value)
+
+
+def positive(name: str, value: Any) -> float:
+    """Return ``value`` as a finite float above zero."""
+    if real(name, value) <= 0:
+        raise ValueError(f"{name} must be positive, but got {value!r}.")
+    return float(value)
+
+
+def non_negative(name: str, value: Any) -> float:
+    """Return ``value`` as a finite float that is zero or more."""
+    if real(name, value) < 0:
+        raise ValueError(f"{name} must not be negative, but got {value!r}.")
+    return float(value)
+
+
+def real_array(name: str, value: Any) -> FloatArray:
+    """Return ``value`` as an array of finite floats, copied only where its type needs it."""
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        raise ValueError(f"{name} must be a rectangular array, but its rows differ.") from None
+    if array.dtype.kind == "c":
+        if np.any(array.imag):
+            raise ValueError(f"{name} must be real, but has complex entries.")
+        array = array.real
+    if array.dtype.kind not in "fiu":
+        raise ValueError(f"{name} must hold real numbers, but got {type(value).__name__}.")
+    if not np.isfinite(array).all():
+        raise ValueError(f"{name} must be finite, but holds NaN or infinity.")
+    return array.astype(float, copy=False)
+
+
+def non_negative_array(name: str, value: Any) -> FloatArray:
+    """Return ``value`` as an array of finite floats, none of them below zero."""
+    array = real_array(name, value)
+    if np.any(array < 0):
+        raise ValueError(f"{name} must not be negative, but holds {array.min():g}.")
+    return array
+
+
+def frozen(array: NDArray[Any]) -> NDArray[Any]:
+    """Return a read-only copy, so that neither side can change the other's numbers."""
+    copy = np.array(array, order="C")
+    copy.flags.writeable = False
+    return copy
+
+
+def choice(name: str, value: Any, options: Collection[str]) -> str:
+    """Return ``value`` if it is one of ``options``."""
+    if not isinstance(value, str) or value not in options:
+        listed = ", ".join(map(repr, options))
+        raise ValueError(f"{name} must be one of {listed}, but got {value!r}.")
+    return value
+
+
+def instance(name: str, value: object, expected: type) -> None:
+    """Refuse a ``value`` that is not an ``expected``."""
+    if not isinstance(value, expected):
+        raise ValueError(f"{name} must be a {expected.__name__}, but got {type(value).__name__}.")
+
+
+def listed(name: str, values: Any) -> list[Any]:
+    """Return the items of any collection but a string."""
+    if isinstance(values, str) or not np.iterable(values):
+        raise ValueError(f"{name} must be a list, but got {values!r}.")
+    return list(values)

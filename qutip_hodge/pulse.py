@@ -1,0 +1,141 @@
+"""A pulse, and its form as a QuTiP Hamiltonian."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import qutip as qt
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from . import _checks
+from ._checks import FloatArray
+from ._records import storable
+from ._tables import Table, Tabular
+from .models.edges import Edge, as_edges, format_edges
+from .models.model import TransportModel
+
+
+@storable
+class Pulse(Tabular):
+    """Amplitudes on some edges, each constant on each of K equal slots.
+
+    Edge (m, n) adds u(t) (|m⟩⟨n| + |n⟩⟨m|) to H, and edge (n, n) adds u(t) |n⟩⟨n|.
+
+    Parameters
+    ----------
+    edges : list of (int, int)
+        The driven edges, by basis index. `ControlProblem.pulse` builds a pulse on labelled ones.
+    amplitudes : array_like, shape (len(edges), K)
+        The amplitudes, in the unit of H (rad/ps in built-in models).
+    T : float
+        The duration, in the model's unit of time (ps).
+
+    Attributes
+    ----------
+    edges, amplitudes, T
+        As given, with m ≤ n in each edge. ``amplitudes`` is read-only.
+    """
+
+    def __init__(self, edges: Iterable[Sequence[int]], amplitudes: ArrayLike, T: float) -> None:
+        self.edges = as_edges(edges, lambda name, site: _checks.count(f"A site of {name}", site, 0))
+        self.amplitudes = _checks.frozen(_checks.real_array("amplitudes", amplitudes))
+        self.T = _checks.positive("T", T)
+        shape = self.amplitudes.shape
+        if len(shape) != 2 or shape[0] != len(self.edges) or shape[1] == 0:
+            raise ValueError(
+                f"amplitudes must have shape ({len(self.edges)}, slots), one row an edge, "
+                f"but has shape {shape}."
+            )
+
+    @property
+    def slots(self) -> int:
+        """The number of slots, K."""
+        return int(self.amplitudes.shape[1])
+
+    @property
+    def dt(self) -> float:
+        """The length of a slot (ps)."""
+        return self.T / self.slots
+
+    @property
+    def tlist(self) -> FloatArray:
+        """The K+1 times that bound the slots (ps)."""
+        return np.linspace(0, self.T, self.slots + 1)
+
+    @property
+    def fluence(self) -> float:
+        """Δt Σ u² over all edges and slots (1/ps)."""
+        return self.dt * float(np.square(self.amplitudes).sum())
+
+    @property
+    def roughness(self) -> float:
+        """Σ (u[k+1] − u[k])² / Δt over all edges: the discrete ∫ (du/dt)² dt (1/ps³)."""
+        return float(np.square(np.diff(self.amplitudes)).sum()) / self.dt
+
+    @property
+    def solver_options(self) -> dict[str, Any]:
+        """Options with which QuTiP's solvers follow this pulse and give its efficiency."""
+        return {
+            "max_step": self.dt / 2,  # or the solver steps over a pulse that starts late
+            "atol": 1e-12,
+            "rtol": 1e-10,
+            "nsteps": 10**9,
+            "normalize_output": False,
+        }
+
+    def hamiltonian(self, model: TransportModel) -> qt.QobjEvo:
+        """Return the model's H plus this pulse, for any QuTiP solver.
+
+        Parameters
+        ----------
+        model : TransportModel
+
+        Returns
+        -------
+        QobjEvo
+            A step function of time, in the unit of ``model.H``.
+        """
+        _checks.instance("model", model, TransportModel)
+        terms = [model.H]
+        for index, (edge, row) in enumerate(
+            zip(model._edges(self.edges), self.amplitudes, strict=True)
+        ):
+            # QobjEvo merges coefficients that are close, so each gets a peak of its own near 1.
+            scale = (np.abs(row).max() or 1 / self.T) / (1 + index / len(self.edges))
+            steps = qt.coefficient(np.append(row, row[-1]) / scale, tlist=self.tlist, order=0)
+            terms.append([scale * edge_operator(edge, model), steps])
+        return qt.QobjEvo(terms)
+
+    def _table(self) -> Table:
+        return Table(
+            title=f"Pulse of {self.slots} slots over T = {self.T:g}, fluence {self.fluence:.5g}",
+            header=["edge", "peak", "fluence"],
+            rows=[
+                [format_edges([edge]), np.abs(row).max(), self.dt * row @ row]
+                for edge, row in zip(self.edges, self.amplitudes, strict=True)
+            ],
+            formats=["", ".4g", ".4g"],
+        )
+
+
+def edge_operator(edge: Edge, model: TransportModel) -> qt.Qobj:
+    """Return |m⟩⟨n| + |n⟩⟨m|, or |n⟩⟨n|, on the model's space."""
+    rows, columns = zip(*{edge, edge[::-1]}, strict=True)
+    matrix = sparse.csr_matrix((np.ones(len(rows)), (rows, columns)), shape=model.H.shape)
+    return qt.Qobj(matrix, dims=model.H.dims)
+
+
+def resampled(pulse: Pulse, edges: Sequence[Edge], T: float, slots: int) -> FloatArray:
+    """Return the pulse's mean in each slot of another grid: zero on new edges and after its end."""
+    rows = dict(zip(pulse.edges, pulse.amplitudes, strict=True))
+    same_grid = (pulse.T, pulse.slots) == (T, slots)
+    amplitudes = np.zeros((len(edges), slots))
+    for index, edge in enumerate(edges):
+        if edge in rows and same_grid:
+            amplitudes[index] = rows[edge]
+        elif edge in rows:
+            area = np.append(0, np.cumsum(rows[edge])) * pulse.dt
+            grid = np.linspace(0, T, slots + 1)
+            amplitudes[index] = np.diff(np.interp(grid, pulse.tlist, area)) * (slots / T)
+    return amplitudes

@@ -1,0 +1,89 @@
+"""Site energies for a file that has couplings only."""
+
+import os
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...models.units import ENERGY_UNITS
+from .cells import Cell, is_number, parse_cell, quoted, spelled
+from .files import errors_named, open_grids
+from .grid import Grid
+from .labels import folded, is_consecutive
+from .units import file_unit
+
+
+def given_energies(energies: ArrayLike, size: int) -> np.ndarray:
+    """Check that the argument is one real number a site."""
+    try:
+        values = np.asarray(energies)
+    except ValueError:
+        values = np.array([])
+    if values.shape != (size,) or values.dtype.kind not in "iuf" or not _are_real(values.tolist()):
+        raise ValueError(
+            f"site_energies= (--site-energies) must be a file or {size} finite real numbers, "
+            f"one a site, not {quoted(str(energies))}"
+        )
+    return values.astype(float)
+
+
+def read_energies(
+    path: str | os.PathLike[str], labels: Sequence[str], unit: str, decimal: str | None
+) -> tuple[np.ndarray, str]:
+    """Return the energies in `unit` and in the order of `labels`, and the file's own unit."""
+    with errors_named(path):
+        grids = list(open_grids(path, None, decimal))
+        found = [(grid, pairs) for grid in grids if (pairs := _named_values(grid, len(labels)))]
+        if not found or (len(found) > 1 and found[0][0].sheet is not None):
+            raise ValueError(
+                f"for site_energies= (--site-energies) it must hold {len(labels)} real numbers "
+                "and no others, in one row or one column, with or without labels"
+            )
+        grid, (names, values) = found[0]
+        stated = file_unit(grid.words(), None) or unit
+        ordered = np.array(values, dtype=float)[_order(names, labels)]
+        return ordered * (ENERGY_UNITS[stated] / ENERGY_UNITS[unit]), stated
+
+
+def _are_real(cells: Sequence[Cell]) -> bool:
+    parsed = (parse_cell(cell, ".") for cell in cells)
+    return all(isinstance(cell, int | float) and cell == cell for cell in parsed)
+
+
+def _named_values(grid: Grid, size: int) -> tuple[list[Cell], list[Cell]] | None:
+    """Return the labels, if any, and the energies."""
+    lines = [row.filled() for row in grid.rows if not row.is_comment]
+    rows = [cells for cells in lines if is_number(cells[-1])]
+    names: list[Cell] = []
+    if len(rows) == 1:
+        values = rows[0][-size:] if sum(map(is_number, rows[0])) == size else []
+        names = next((cells for cells in lines if len(cells) == size and cells != rows[0]), [])
+    elif len(rows) == size and all(sum(map(is_number, cells)) <= 2 for cells in rows):
+        values = [cells[-1] for cells in rows]
+        if any(len(cells) > 1 for cells in rows):
+            names = [cells[0] if len(cells) == 2 else _joined(cells[:-1]) for cells in rows]
+    else:
+        return None
+    return (names, values) if values and _are_real(values) else None
+
+
+def _joined(cells: Sequence[Cell]) -> str:
+    return " ".join(map(spelled, cells))
+
+
+def _order(names: Sequence[Cell], labels: Sequence[str]) -> list[int]:
+    """Return where each site's energy stands in the file."""
+    size = len(labels)
+    keys = [folded(spelled(name)) for name in names]
+    from_one, from_zero = ([str(n + first) for n in range(size)] for first in (1, 0))
+    for wanted in (list(map(folded, labels)), from_one, from_zero):
+        if sorted(keys) == sorted(wanted) and len(set(keys)) == size:
+            return [keys.index(key) for key in wanted]
+    are_words = not any(map(is_number, names))
+    if not names or (list(labels) == from_one and (are_words or is_consecutive(names))):
+        return list(range(size))
+    raise ValueError(
+        f"its labels ({quoted(_joined(names))}) are not those of the couplings "
+        f"({quoted(_joined(labels))}); make them the same, or remove them"
+    )

@@ -1,0 +1,19 @@
+"""How large a Hamiltonian file may be."""
+
+MAX_SITES = 500
+MAX_FILE_BYTES = 16 * 2**20
+MAX_UNPACKED_BYTES = 32 * 2**20
+MAX_WORKBOOK_PARTS = 2_000
+# These leave room for labels, extra columns and a list of all pairs of the most sites.
+MAX_COLUMNS = MAX_SITES + 20
+MAX_ROWS = 300_000
+MAX_CELLS = 1_200_000
+
+
+def check_limit(count: float, limit: int, what: str) -> None:
+    """Refuse a file that has more than `limit` of something."""
+    if count > limit:
+        raise ValueError(
+            f"it exceeds the limit of {limit:,} {what}; save a smaller Hamiltonian on its own, "
+            "or pass an array to site_network"
+        )

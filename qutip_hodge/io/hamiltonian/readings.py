@@ -1,0 +1,68 @@
+"""What an attempt at one layout gives: a matrix, or the reason why there is none."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from .cells import is_text, quoted
+from .grid import Grid, Row
+
+
+class Fit(IntEnum):
+    """How like a layout a file is. Of several failures, the likest is reported."""
+
+    NONE = 0
+    #: The file has the outline of the layout.
+    SHAPE = 1
+    #: It has nothing but the outline of the layout: no number would be left out.
+    EXACT_SHAPE = 2
+    #: It is this layout, with a flaw.
+    FLAWED = 3
+    #: It is this layout if the user says so.
+    DOUBTFUL = 4
+    #: It is this layout, and far too large.
+    OVERSIZE = 5
+
+
+class Misfit(ValueError):
+    """Why a file cannot be read in some layout."""
+
+    def __init__(self, message: str, fit: Fit = Fit.NONE) -> None:
+        super().__init__(message)
+        self.fit = fit
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """A matrix in the file's unit, not yet checked for symmetry."""
+
+    matrix: np.ndarray
+    #: The value of ``layout=`` that picks this reading.
+    layout: str
+    description: str
+    labels: Sequence[str] | None = None
+    notes: Sequence[str] = ()
+    uses_every_number: bool = True
+    #: The fit to report if the matrix is not Hermitian.
+    fit: Fit = Fit.FLAWED
+
+
+def ambiguity(readings: Sequence[Reading]) -> Misfit:
+    """Name the readings between which the numbers do not decide."""
+    choices = "; ".join(
+        f"{reading.layout!r} ({len(reading.matrix)} sites, {reading.description})"
+        for reading in readings
+    )
+    return Misfit(
+        f"the numbers do not settle the layout; give layout= (--layout) as one of: {choices}",
+        Fit.DOUBTFUL,
+    )
+
+
+def not_a_number(grid: Grid, row: Row, column: int, fit: Fit) -> Misfit:
+    """Name a cell that should hold a number."""
+    cell = row.cell(column)
+    found = f"holds {quoted(cell)}" if is_text(cell) else "has no value"
+    return Misfit(f"{grid.place(row, column)} {found}; put a finite number there", fit)

@@ -1,0 +1,134 @@
+"""Workbooks, NumPy files, and the limits on every kind of file."""
+
+import zipfile
+
+import numpy as np
+import openpyxl
+import pytest
+
+from qutip_hodge.io.hamiltonian import limits, read_hamiltonian
+
+H = np.array([[12400, -87.5, 5], [-87.5, 12500, 30], [5, 30, 12200]])
+
+
+@pytest.fixture
+def workbook(tmp_path):
+    def workbook(**sheets):
+        book = openpyxl.Workbook()
+        book.remove(book.active)
+        for name, rows in sheets.items():
+            sheet = book.create_sheet(name)
+            for row in rows:
+                sheet.append(list(row))
+        book.save(tmp_path / "h.xlsx")
+        return tmp_path / "h.xlsx"
+
+    return workbook
+
+
+def matrix(path, **options):
+    return read_hamiltonian(path, "rad/ps", **options).H.full()
+
+
+def test_sheet_with_title_labels_and_stray_cells(workbook):
+    rows = [[None, name, *row, None, 7] for name, row in zip("ABC", H, strict=True)]
+    rows[0][3] = "-87,5"
+    sites = read_hamiltonian(workbook(H=[["In rad/ps"], [], [None, None, *"ABC"], *rows, [], [1]]))
+    assert np.array_equal(sites.H.full(), H)
+    assert sites.labels == ("A", "B", "C")
+
+
+def test_symmetry_picks_the_sheet(workbook):
+    values, vectors = np.linalg.eigh(H)
+    path = workbook(notes=[["Version", 2]], values=np.diag(values), H=H, vectors=vectors[[2, 0, 1]])
+    assert np.array_equal(matrix(path), H)
+
+
+@pytest.mark.parametrize("flaw", [0, 1])
+def test_rival_sheets_need_the_option(workbook, flaw):
+    path = workbook(wild=H + flaw * np.eye(3, k=2), mutant=2 * H)
+    with pytest.raises(ValueError, match=r"'wild', 'mutant'.*--sheet"):
+        matrix(path)
+    for sheet in ("mutant", 2, "2"):
+        assert np.array_equal(matrix(path, sheet=sheet), 2 * H)
+    with pytest.raises(ValueError, match="no sheet 3"):
+        matrix(path, sheet=3)
+
+
+@pytest.mark.parametrize("cell", ["#DIV/0!", "=B1", True])
+def test_bad_cell_is_named(workbook, cell):
+    with pytest.raises(ValueError, match="sheet 'H': cell A2 holds"):
+        matrix(workbook(H=[H[0], [cell, 12500, 30], H[2]]))
+
+
+def test_damaged_workbook(workbook):
+    path = workbook(H=H)
+    path.write_bytes(path.read_bytes()[:-100])
+    with pytest.raises(ValueError, match=r"not a readable \.xlsx"):
+        matrix(path)
+
+
+@pytest.mark.parametrize(
+    "array", [H, H.astype(">f4"), H.ravel(), H[np.triu_indices(3)], np.triu(H), H[None] + 0j]
+)
+def test_npy(tmp_path, array):
+    np.save(tmp_path / "h.npy", array)
+    assert np.array_equal(matrix(tmp_path / "h.npy"), H)
+
+
+@pytest.mark.parametrize("array", [H.astype(object), H.astype(str), np.stack([H, H]), H[:0]])
+def test_npy_that_is_no_matrix_of_numbers(tmp_path, array):
+    np.save(tmp_path / "h.npy", array)
+    with pytest.raises(ValueError, match="save one matrix of numbers"):
+        matrix(tmp_path / "h.npy")
+
+
+def test_npz(tmp_path):
+    np.savez(tmp_path / "h.npz", H=H)
+    with pytest.raises(ValueError, match=r"numpy\.save"):
+        matrix(tmp_path / "h.npz")
+
+
+@pytest.mark.parametrize(
+    ("shape", "message"),
+    [((10**6, 10**6), "500 sites"), ((10**12,), "cells"), ((3, 3), "readable")],
+)
+def test_npy_header_is_checked_before_loading(tmp_path, shape, message):
+    with open(tmp_path / "h.npy", "wb") as stream:
+        header = {"descr": "<f8", "fortran_order": False, "shape": shape}
+        np.lib.format.write_array_header_1_0(stream, header)
+    with pytest.raises(ValueError, match=message):
+        matrix(tmp_path / "h.npy")
+
+
+@pytest.mark.parametrize(
+    ("piece", "repeats", "message"),
+    [
+        (" ", limits.MAX_FILE_BYTES + 1, "bytes"),
+        ("1\n", limits.MAX_ROWS + 1, "lines"),
+        ("1,", limits.MAX_CELLS + 1, "cells"),
+        ("1 " * 600 + "\n", 600, "500 sites"),
+        ("1 " * 501 + "\n", 501, "500 sites"),
+        ("1 2 5.5\n2 1000000000 3.5\n", 1, "500 sites"),
+        ("1 501 5.5\n", 9, "500 sites"),
+    ],
+    ids=["bytes", "lines", "cells", "wide", "one-too-many", "far-site", "near-site"],
+)
+def test_text_limits(tmp_path, piece, repeats, message):
+    (tmp_path / "h.txt").write_text(piece * repeats)
+    with pytest.raises(ValueError, match=f"limit of .*{message}"):
+        matrix(tmp_path / "h.txt")
+
+
+def test_the_most_sites_are_read(tmp_path):
+    size = limits.MAX_SITES
+    (tmp_path / "h.txt").write_text("".join(f"{n} {n} {n}.5\n" for n in range(size)))
+    assert np.array_equal(matrix(tmp_path / "h.txt"), np.diag(np.arange(size) + 0.5))
+
+
+def test_unpacked_size_limit(workbook):
+    path = workbook(H=H)
+    with zipfile.ZipFile(path, "a", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("padding", bytes(limits.MAX_UNPACKED_BYTES))
+    with pytest.raises(ValueError, match="bytes unpacked"):
+        matrix(path)

@@ -51,6 +51,7 @@ def assert_matrix(sites, expected):
         "1  1\t12400\n1  2\t-87.5\n1  3\t5\n2  2\t12500\n2  3\t30\n3  3\t12200",
         ",i,j,H\n0,1,1,12400\n1,1,2,-87.5\n2,1,3,5\n3,2,2,12500\n4,2,3,30\n5,3,3,12200",
         "%%MatrixMarket\n3 3 6\n1 1 12400\n2 1 -87.5\n3 1 5\n2 2 12500\n3 2 30\n3 3 12200",
+        "H,i,j\n12400,1,1\n-87.5,1,2\n5,1,3\n12500,2,2\n30,2,3\n12200,3,3",
         "0,1,2\n" + SQUARE,
         "1,2,3\n" + SQUARE,
         ",0,1,2\n0,12400,-87.5,5\n1,-87.5,12500,30\n2,5,30,12200",
@@ -101,6 +102,7 @@ def test_layouts_and_spellings(read, content):
         ("A 12400\nB -87.5 12500\nC 5 30 12200", "A,B,C"),
         ("1,A,12400,-87.5,5\n2,B,-87.5,12500,30\n3,C,5,30,12200", "A,B,C"),
         (",C,A,B\nA,5,12400,-87.5\nB,30,-87.5,12500\nC,12200,5,30", "A,B,C"),
+        ("C,B,A,\n5,-87.5,12400,A\n30,12500,-87.5,B\n12200,30,5,C", "A,B,C"),
         (LABELLED.replace("B", "A"), "A#1,A#2,C"),
         (LABELLED.replace("A", "=A1").replace("B", "$<b>"), "=A1,$<b>,C"),
         (LABELLED.replace("A", "é").encode("cp1252"), "é,B,C"),
@@ -180,6 +182,10 @@ def test_triangle_without_its_diagonal(read, content, side):
     assert_matrix(read(content, layout=f"couplings-{side}", site_energies=H.diagonal()), H)
 
 
+def test_small_whole_numbers_are_not_taken_for_labels(read):
+    assert_matrix(read("1,2,3\n2,4,5\n3,5,6"), [[1, 2, 3], [2, 4, 5], [3, 5, 6]])
+
+
 def test_36_numbers_are_settled_by_their_values(read):
     noise = np.random.default_rng(0).uniform(-50, 50, (8, 8))
     eight = noise + noise.T + 12000 * np.eye(8)
@@ -201,6 +207,8 @@ def test_36_numbers_are_settled_by_their_values(read):
         ("0,0\n-87.5,12500,0\n5,30,12200", "line 1, column 3 has no value"),
         ("900,5,1,0,0\n5,0,1,0", "line 2 ends before column 5"),
         ("1 1 900\n1 2 5\n2 2 700\n2 3 1\n1 3 6", "site 3 has no energy"),
+        ("1 2 50", "one coupling or a packed triangle"),
+        ("4 4 4\n1 2 5\n2 3 4\n3 4 2\n1 4 7", "line 1 may give the size"),
         ("#REF! -87.5 5\n12500 30\n12200", "line 1, column 1"),
         (SQUARE.replace("12500", "nan"), "line 2, column 2 has no value"),
         (SQUARE.replace("12200", "1e999"), "line 3, column 3 holds 'inf'"),
@@ -285,6 +293,9 @@ def test_assumed_unit_is_announced(read, title):
         ("converted from eV to cm-1", None, "cm-1 and eV"),
         ("shifted by 1.5 eV", None, "in doubt"),
         ("Units: furlongs", None, "in doubt"),
+        ("point dipole approximation (meV)", None, "in doubt"),
+        ("site energies (eV) and couplings (meV)", "eV", "convert them to one unit"),
+        ("energies in nm, couplings in cm-1", None, "convert them to one unit"),
         ("Units: Hartree", "cm-1", "not supported"),
         ("in units of 100 cm-1", "cm-1", "scales the unit"),
     ],
@@ -302,6 +313,7 @@ def test_doubtful_units_are_refused(read, title, unit, message):
         "site energy\n1 12400\n2 12500\n3 12200",
         "0,12400\n1,12500\n2,12200",
         "C;12200,0\nA;12400,0\nB;12500,0",
+        "12400,0\n12500,0\n12200,0",
         "B,A,C\n12500,12400,12200",
         "# in eV\n" + "\n".join(map(str, H.diagonal() * CM / ENERGY_UNITS["eV"])),
     ],

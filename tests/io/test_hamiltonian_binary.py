@@ -126,9 +126,18 @@ def test_the_most_sites_are_read(tmp_path):
     assert np.array_equal(matrix(tmp_path / "h.txt"), np.diag(np.arange(size) + 0.5))
 
 
-def test_unpacked_size_limit(workbook):
+@pytest.mark.parametrize(
+    ("parts", "piece", "repeats", "message"),
+    [
+        (1, " ", limits.MAX_UNPACKED_BYTES, "bytes unpacked"),
+        (1, "<c></c>", limits.MAX_WORKBOOK_VALUES, "filled cells"),
+        (limits.MAX_WORKBOOK_PARTS, "", 1, "parts"),
+    ],
+)
+def test_workbook_limits(workbook, parts, piece, repeats, message):
     path = workbook(H=H)
     with zipfile.ZipFile(path, "a", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr("padding", bytes(limits.MAX_UNPACKED_BYTES))
-    with pytest.raises(ValueError, match="bytes unpacked"):
+        for part in range(parts):
+            archive.writestr(f"padding{part}", piece * repeats)
+    with pytest.raises(ValueError, match=f"limit of .*{message}"):
         matrix(path)

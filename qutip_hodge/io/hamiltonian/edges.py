@@ -19,7 +19,10 @@ def read_edges(
 ) -> list[Reading]:
     """Read a list whose sites are counted from 0 or from 1."""
     rows = [row for row in rows if row.numbers()]
-    header = [spelled(cell).lower() for cell in above[-1].cells] if above else []
+    header = [spelled(cell) for cell in above[-1].cells] if above else []
+    if grid.aligned and len(header) == 3 and set(header[1:]) == {"i", "j"}:
+        order = [header.index("i"), header.index("j"), 0]
+        rows = [Row(row.line, [*map(row.cell, order), *row.cells[3:]]) for row in rows]
     start = min(next(n for n, cell in enumerate(row.cells) if cell != "") for row in rows)
     if len(header) > start + 3 and header[start] == "":
         start += 1  # An unnamed first column is the index of a data frame.
@@ -30,9 +33,16 @@ def read_edges(
     # Few rows of whole numbers may as well be a table.
     fit = Fit.FLAWED if layout or len(rows) > width + 1 else Fit.NONE
     notes = []
-    if _is_size_line(rows[0], len(rows) - 1) and any("MatrixMarket" in r for r in grid.remarks):
-        rows = rows[1:]
-    is_complex = [name[:2] for name in header[start + 2 : start + 4]] == ["re", "im"]
+    if _is_size_line(rows[0], len(rows) - 1):
+        if any("MatrixMarket" in remark for remark in grid.remarks):
+            rows = rows[1:]
+        elif not layout and rows[0].cell(0) == max(max(i or 0, j or 0) for i, j in pairs):
+            raise Misfit(
+                f"{grid.place(rows[0])} may give the size of the list; remove it, or give "
+                "layout='edges' (--layout) to take it as a site energy",
+                fit,
+            )
+    is_complex = [name[:2].lower() for name in header[start + 2 : start + 4]] == ["re", "im"]
     end = start + 3 + is_complex
     if extra := next((row for row in rows if any(map(is_number, row.cells[end:]))), None):
         if not layout:
@@ -63,6 +73,12 @@ def read_edges(
             )
         notes.append(f"{len(absent)} sites are never named, and are left uncoupled.")
     notes += _check_energies(entries, range(first, first + size), fit, confirmed=bool(layout))
+    if len(rows) == 1 and not layout and len(header) != 3:
+        raise Misfit(
+            "three numbers may be one coupling or a packed triangle; give layout= (--layout) as "
+            "'edges', 'packed-upper', 'packed-lower', 'couplings-upper' or 'couplings-lower'",
+            Fit.DOUBTFUL,
+        )
     description = f"list of i, j, value counted from {first}"
     matrix = _matrix(entries, first, size)
     return [Reading(matrix, "edges", description, notes=notes, fit=max(fit, Fit.SHAPE))]

@@ -10,7 +10,7 @@ from ...models.units import ENERGY_UNITS
 from .cells import Cell, is_number, parse_cell, quoted, spelled
 from .files import errors_named, open_grids
 from .grid import Grid
-from .labels import folded, is_consecutive
+from .labels import LARGEST_LABEL, folded, is_consecutive
 from .units import file_unit
 
 
@@ -40,10 +40,18 @@ def read_energies(
                 f"for site_energies= (--site-energies) it must hold {len(labels)} real numbers "
                 "and no others, in one row or one column, with or without labels"
             )
-        grid, (names, values) = found[0]
+        # 601,12400 is a label and an energy, but 12400,5 is one number.
+        named = [item for item in found if decimal != "," and _are_names(item[1][0])]
+        bare = [item for item in found if not item[1][0]]
+        grid, (names, values) = (named or bare or found)[0]
         stated = file_unit(grid.words(), None) or unit
         ordered = np.array(values, dtype=float)[_order(names, labels)]
         return ordered * (ENERGY_UNITS[stated] / ENERGY_UNITS[unit]), stated
+
+
+def _are_names(cells: Sequence[Cell]) -> bool:
+    are_short = all(isinstance(cell, str) or abs(cell) < LARGEST_LABEL for cell in cells)
+    return are_short and 0 < len(set(cells)) == len(cells)
 
 
 def _are_real(cells: Sequence[Cell]) -> bool:
@@ -85,5 +93,6 @@ def _order(names: Sequence[Cell], labels: Sequence[str]) -> list[int]:
         return list(range(size))
     raise ValueError(
         f"its labels ({quoted(_joined(names))}) are not those of the couplings "
-        f"({quoted(_joined(labels))}); make them the same, or remove them"
+        f"({quoted(_joined(labels))}); make them the same, remove them, or give decimal=',' "
+        "(--decimal) if they are the whole parts of numbers"
     )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from .cells import Cell, decimal_mark, is_number, is_text, parse_cell, spelled
-from .limits import MAX_COLUMNS, MAX_SITES, check_limit
+from .limits import MAX_COLUMNS, MAX_ROWS, MAX_SITES, check_limit
 
 
 class Row(NamedTuple):
@@ -86,6 +86,7 @@ def parse_rows(rows: Iterable[Row], decimal: str | None, usual: str | None = "."
             row.cells.pop()
         if not row.cells:
             continue
+        check_limit(len(row.cells), MAX_ROWS, "cells in a row")
         kept.append(row)
         # One long row may be a flat list, and a second its header.
         wide_rows += not row.is_comment and len(row.cells) - row.cells.count("") > MAX_COLUMNS

@@ -9,8 +9,11 @@ from itertools import pairwise
 from .cells import Cell, is_text, spelled, whole_number
 from .grid import Row
 
+#: A larger whole number is an energy in cm⁻¹.
+LARGEST_LABEL = 10_000
 _PROSE = re.compile(
-    r"hamiltonian|matrix|energies|couplings|table|units?|in|of|the|for|from|.*[:=]|\(.*\)",
+    r"hamiltonian|matrix|energies|couplings|table|units?|in|of|the|for|from|.*[:=]|\(.*\)|\W+"
+    r"|m?ev|thz|cm-1|1/cm",
     re.IGNORECASE,
 )
 
@@ -24,7 +27,7 @@ def is_consecutive(cells: Sequence[Cell]) -> bool:
 def is_numbering(cells: Sequence[Cell]) -> bool:
     """Tell whether cells look like site or residue numbers rather than energies."""
     numbers = [number for number in map(whole_number, cells) if number is not None]
-    if len(numbers) < max(len(cells), 2) or max(numbers) >= 10_000:
+    if len(numbers) < max(len(cells), 2) or max(numbers) >= LARGEST_LABEL:
         return False
     rising = all(a < b for a, b in pairwise(numbers))
     return is_consecutive(cells) or (rising and len(numbers) > 3)

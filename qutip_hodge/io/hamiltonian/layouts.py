@@ -1,5 +1,6 @@
 """Trying every layout, and choosing one only where the numbers settle it."""
 
+import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -10,15 +11,16 @@ from .cells import is_text, quoted, whole_number
 from .edges import read_edges
 from .grid import Grid, Row
 from .limits import MAX_SITES, check_limit
-from .readings import Fit, Misfit, Reading, ambiguity
+from .readings import Fit, Misfit, Reading, ambiguity, not_a_number
 from .sequence import PACKED, is_single_run, read_sequence
-from .square import read_block
+from .square import FULL_SQUARE, read_block
 from .symmetry import couplings, describe_asymmetry, unequal_pairs
 from .table import find_blocks
 
 LAYOUTS = ("square", "numbered", "flat", *PACKED, "edges")
 
 _Outcome = Reading | Misfit
+_MARKED_NUMBER = re.compile(r"[(?]\d[\d.,]*\)?|-?\d[\d.,]*[-*]")
 
 
 def choose_reading(
@@ -84,7 +86,18 @@ def _read_grid(grid: Grid, layout: str | None, symmetrize: bool) -> _Outcome:
     outcome = _settle(outcomes, symmetrize, confirmed=layout is not None)
     if isinstance(outcome, Reading):
         check_limit(len(outcome.matrix), MAX_SITES, "sites")
-    return outcome
+        return outcome
+    return _marked_number(grid, outcome.fit) or outcome
+
+
+def _marked_number(grid: Grid, fit: Fit) -> Misfit | None:
+    """Find a cell such as (87.7) or ?87.7, since many of them hide the layout altogether."""
+    for row in grid.rows[:MAX_SITES]:
+        for column, cell in enumerate(row.cells):
+            is_marked = isinstance(cell, str) and _MARKED_NUMBER.fullmatch(cell)
+            if is_marked and not row.is_comment and row.numbers() > 1:
+                return not_a_number(grid, row, column, fit)
+    return None
 
 
 def _split_off_heading(rows: Sequence[Row]) -> tuple[Sequence[Row], Sequence[Row]]:
@@ -107,6 +120,11 @@ def _attempts(
     grid: Grid, above: Sequence[Row], rows: Sequence[Row], layout: str | None
 ) -> list[_Outcome]:
     outcomes: list[_Outcome] = []
+    if layout is None and is_single_run(rows):
+        single_pair = (
+            _attempt(partial(read_edges, grid, above, rows, layout)) if len(rows) < 5 else []
+        )
+        return single_pair + _attempt(partial(read_sequence, grid, rows, layout))
     if layout in (None, "square", "numbered"):
         for block in find_blocks(grid, above, rows, layout):
             if layout in (None, block.layout):
@@ -115,7 +133,7 @@ def _attempts(
         outcomes += _attempt(partial(read_edges, grid, above, rows, layout))
     # Line breaks count for nothing only when they make no sense as rows.
     has_rows = any(_rank(_checked(outcome)) >= Fit.FLAWED for outcome in outcomes)
-    if layout in ("flat", *PACKED) or (layout is None and (is_single_run(rows) or not has_rows)):
+    if layout in ("flat", *PACKED) or (layout is None and not has_rows):
         outcomes += _attempt(partial(read_sequence, grid, rows, layout))
     return outcomes
 
@@ -155,6 +173,11 @@ def _settle(outcomes: list[_Outcome], symmetrize: bool, confirmed: bool) -> _Out
             valid.append(outcome)
     doubts = [item for item in checked if isinstance(item, Misfit) and item.fit >= Fit.DOUBTFUL]
     complete = [reading for reading in valid if reading.uses_every_number]
+    layouts = [reading.layout for reading in complete]
+    if layouts == ["square", "edges"] and complete[0].description == FULL_SQUARE:
+        # Three lines of i, j, value are hardly symmetric by chance.
+        note = "Being symmetric, it is read as a table; layout='edges' (--layout) also fits."
+        return replace(complete[0], notes=[*complete[0].notes, note])
     if best := complete or ([] if doubts else valid):
         # The first reading of a layout is the one that takes the fewest numbers for labels.
         return best[0] if len(best) == 1 or confirmed else ambiguity(best)

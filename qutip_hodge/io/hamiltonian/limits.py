@@ -4,9 +4,10 @@ MAX_SITES = 500
 MAX_FILE_BYTES = 16 * 2**20
 MAX_UNPACKED_BYTES = 32 * 2**20
 MAX_WORKBOOK_PARTS = 2_000
+MAX_WORKBOOK_VALUES = 300_000
 # These leave room for labels, extra columns and a list of all pairs of the most sites.
 MAX_COLUMNS = MAX_SITES + 20
-MAX_ROWS = 300_000
+MAX_ROWS = MAX_SITES**2 + 1_000
 MAX_CELLS = 1_200_000
 
 

@@ -23,7 +23,7 @@ def array_grid(data: bytes) -> Grid:
     if len(lengths) == 2:
         check_limit(min(lengths), MAX_SITES, "sites")
         check_limit(lengths[0], MAX_ROWS, "rows")
-    check_limit(math.prod(shape), MAX_CELLS, "cells")
+    check_limit(math.prod(shape), MAX_CELLS if len(lengths) == 2 else MAX_ROWS, "cells")
     try:
         with warnings.catch_warnings(action="ignore"):
             array = np.load(io.BytesIO(data), allow_pickle=False).astype(complex)

@@ -29,8 +29,8 @@ PACKED = {
 
 def is_single_run(rows: Sequence[Row]) -> bool:
     """Tell whether the numbers fill one row or one column."""
-    counts = [row.numbers() for row in rows if row.is_data()]
-    return len(counts) == 1 or max(counts) == 1
+    counts = (row.numbers() for row in rows if len(row.cells) > 1 and row.is_data())
+    return all(count == 1 for count in counts) or not any(row.is_data() for row in rows[1:])
 
 
 def read_sequence(grid: Grid, rows: Sequence[Row], layout: str | None) -> list[Reading]:
@@ -38,6 +38,8 @@ def read_sequence(grid: Grid, rows: Sequence[Row], layout: str | None) -> list[R
     single_run = is_single_run(rows)
     fit = Fit.EXACT_SHAPE if single_run or layout else Fit.NONE
     values = _values(grid, rows, fit)
+    if fit and math.isqrt(len(values)) ** 2 != len(values):
+        check_limit(math.isqrt(2 * len(values)), MAX_SITES, "sites, as a packed triangle")
     readings = [
         reading
         for name in ([layout] if layout else ["flat", *PACKED])
@@ -62,7 +64,7 @@ def read_sequence(grid: Grid, rows: Sequence[Row], layout: str | None) -> list[R
 
 
 def _values(grid: Grid, rows: Sequence[Row], fit: Fit) -> np.ndarray:
-    last = max(index for index, row in enumerate(rows) if row.numbers())
+    last = next(index for index in reversed(range(len(rows))) if rows[index].numbers())
     values = []
     for row in rows[: last + 1]:
         for column, cell in enumerate(row.cells):
@@ -71,8 +73,6 @@ def _values(grid: Grid, rows: Sequence[Row], fit: Fit) -> np.ndarray:
             if isinstance(cell, str) or cell != cell:
                 raise not_a_number(grid, row, column, fit)
             values.append(cell)
-    if fit:
-        check_limit(math.isqrt(len(values)), MAX_SITES, "sites")
     return np.array(values, dtype=complex)
 
 

@@ -11,6 +11,8 @@ from .readings import Fit, Misfit, Reading, not_a_number
 from .symmetry import agreement, couplings, diagonal_notes, mirror_triangle, unequal_pairs
 from .table import Block
 
+FULL_SQUARE = "square matrix"
+
 
 def read_block(block: Block, confirmed: bool) -> Reading:
     """Read a block. `confirmed` says that the user has named the layout."""
@@ -40,7 +42,7 @@ def read_block(block: Block, confirmed: bool) -> Reading:
         notes.append(f"The numbers to the right of the matrix, which ends at {last}, are left out.")
     if below:
         notes.append(f"The numbers from {block.grid.place(below[0])} on are left out.")
-    parts = [f"{side} triangle, mirrored" if side else "square matrix"]
+    parts = [f"{side} triangle, mirrored" if side else FULL_SQUARE]
     names = {"row": block.row_names, "column": block.column_names}
     if axes := [axis for axis, given in names.items() if given]:
         parts.append(f"with {' and '.join(axes)} labels")

@@ -62,12 +62,15 @@ def find_blocks(
         named, start = _label_columns(run)
         index = [row.cell(start) for row in run]
         headers = [*above, rows[0]] if has_header else above
-        if not has_header or (is_numbering(top) and top != index):
+        corner_is_number = is_number(rows[0].cell(start))
+        if not has_header or (is_numbering(top) and (corner_is_number or top != index)):
             yield from _block(grid, headers, run, body, named, start, "square")
         if has_header and top[1:] and _has_numeric_corner(top, index, layout):
             corner = rows[0].cells.index(top[0])
             header = Row(rows[0].line, [""] * (corner + 1) + rows[0].cells[corner + 1 :])
             yield from _block(grid, [header], run, body, [*named, start], start + 1, "numbered")
+        elif has_header and corner_is_number and len(top) >= max(row.numbers() for row in run):
+            continue  # A header above the row numbers too is rather the matrix's first row.
         elif _are_row_numbers(index, top if has_header else None):
             yield from _block(grid, headers, run, body, [*named, start], start + 1, "square")
 
@@ -146,5 +149,8 @@ def _block(
     row_names = [" ".join(spelled(row.cell(n)) for n in named).strip() for row in rows]
     found = (header_names(row, start, size, width, grid.aligned) for row in headers[:-21:-1])
     column_names = next(filter(None, found), None)
-    below = body[size:]
-    yield Block(grid, rows, start, width, row_names if named else None, column_names, below, layout)
+    if not named:
+        last_cells = [spelled(row.cells[-1]) for row in rows]
+        are_labels = sorted(last_cells) == sorted((column_names or [])[:size])
+        row_names = last_cells if are_labels and is_text(rows[0].cells[-1]) else []
+    yield Block(grid, rows, start, width, row_names or None, column_names, body[size:], layout)

@@ -20,6 +20,7 @@ _BYTE_ORDER_MARKS = {
 _ESCAPED_BYTES = {
     0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)
 }
+_CONTROL_BYTES = re.compile(rb"[\x01-\x08\x0e-\x19]")
 _SEPARATORS = ";\t,|"
 _SPACES = " "
 _INVISIBLE = re.compile(r"[\x00\x1a\u200b\u200e\u200f\ufeff]")
@@ -59,11 +60,13 @@ def _decode(data: bytes) -> tuple[str, list[str]]:
     even_zeros, odd_zeros = data[:2000:2].count(0), data[1:2000:2].count(0)
     if abs(even_zeros - odd_zeros) > len(data[:2000]) / 4:
         return data.decode("utf-16-be" if even_zeros > odd_zeros else "utf-16-le", "replace"), []
+    if len(_CONTROL_BYTES.findall(data[:2000])) > 3 + len(data[:2000]) / 30:
+        raise ValueError("it is not text; save the matrix as CSV, .xlsx or .npy")
     try:
         return data.decode(), []
     except UnicodeDecodeError:
         # Numbers are the same in every code page, so only labels and comments are at stake.
-        note = "The file is not UTF-8, so its text is read as Windows-1252; check the labels."
+        note = "The text is read as Windows-1252; if the labels look wrong, save it as UTF-8."
         return data.decode(errors="surrogateescape").translate(_ESCAPED_BYTES), [note]
 
 

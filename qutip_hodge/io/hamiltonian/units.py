@@ -27,10 +27,13 @@ _UNIT = re.compile(
     + r")(?!\w)",
     re.IGNORECASE,
 )
-_DECLARATION = re.compile(
-    r"\bunits? ?[:=] ?(\S+)|\b(?:energies|hamiltonian) (?:in |\(|\[)(nm|au|ha|eh|ry|k|kelvin)\b",
+_DECLARATION = re.compile(r"\bunits? ?[:=] ?\S+", re.IGNORECASE)
+# These are too short, or too usual for lengths, to be taken for a unit of energy anywhere else.
+_DECLARED_UNSUPPORTED = re.compile(
+    r"\b(?:units? ?[:=] ?|(?:energies|hamiltonian) (?:in |[(\[]))(nm|au|ha|eh|ry|k|kelvin)\b",
     re.IGNORECASE,
 )
+_AFTER_PART = re.compile(r"(energ|coupling)\w*(?: are)?(?: in)?[ :(\[/]*$", re.IGNORECASE)
 _AFTER_NUMBER = re.compile(r"(?<![\w.])[\d.]*\d ?$")
 _AFTER_FACTOR = re.compile(
     r"(?:(?:\bin|units of|[(\[×]) ?(?:10+|1e-?\d)|10 ?(?:\^-?\d|-?[²³⁴])) ?$"
@@ -54,27 +57,13 @@ def canonical_unit(unit: str) -> str:
 
 def file_unit(texts: Iterable[str], given: str | None) -> str | None:
     """Return the unit that a file states or the user gives, checking that the two agree."""
-    stated: set[str] = set()
-    doubts = []
-    for clause in _clauses(texts):
-        matches = list(_UNIT.finditer(clause))
-        if not matches and (declared := _DECLARATION.search(clause)):
-            doubts.append(declared[0])
-        for match in matches:
-            before = clause[max(0, match.start() - 30) : match.start()]
-            name = _name(match)
-            if _AFTER_FACTOR.search(before):
-                raise ValueError(
-                    f"{quoted(clause)} scales the unit; save the numbers in one of {_CHOICES}"
-                )
-            if not _AFTER_NUMBER.search(before):
-                stated.add(name or match[0])
-            elif name != "cm-1":
-                # "Shifted by 1.5 eV" hints at the unit without stating it.
-                doubts.append(clause)
+    statements, doubts = _mentions(texts)
+    stated = {name for name, _ in statements}
     names = " and ".join(sorted(stated))
     if stated and not stated & ENERGY_UNITS.keys():
         raise ValueError(f"its unit, {names}, is not supported; convert to one of {_CHOICES}")
+    if len({name for name, names_part in statements if names_part}) > 1:
+        raise ValueError(f"its energies and couplings are in {names}; convert them to one unit")
     if given and stated and given not in stated:
         raise ValueError(
             f"it states the unit {names}, but unit= (--unit) is {given}; "
@@ -90,14 +79,40 @@ def file_unit(texts: Iterable[str], given: str | None) -> str | None:
     return None
 
 
+def _mentions(texts: Iterable[str]) -> tuple[set[tuple[str, bool]], list[str]]:
+    """Return the units stated, and the clauses that only hint at a unit other than cm⁻¹.
+
+    With each unit goes whether it is said of the energies or the couplings in particular.
+    """
+    statements = set()
+    doubts = []
+    for clause in _clauses(texts):
+        matches = list(_UNIT.finditer(clause))
+        rest, others = _OTHER_QUANTITY.subn("", clause)
+        if others and not _OUR_QUANTITY.search(rest):
+            doubts += [clause for match in matches if _name(match) in ("meV", "eV", "THz")]
+            continue
+        if declared := _DECLARED_UNSUPPORTED.search(clause):
+            statements.add((declared[1], "energies" in declared[0].lower()))
+        elif not matches and _DECLARATION.search(clause):
+            doubts.append(clause)
+        for match in matches:
+            before = clause[max(0, match.start() - 30) : match.start()]
+            if _AFTER_FACTOR.search(before):
+                raise ValueError(
+                    f"{quoted(clause)} scales the unit; save the numbers in one of {_CHOICES}"
+                )
+            if not _AFTER_NUMBER.search(before):
+                statements.add((_name(match) or match[0], bool(_AFTER_PART.search(before))))
+            elif _name(match) != "cm-1":
+                doubts.append(clause)  # Such as "shifted by 1.5 eV".
+    return statements, doubts
+
+
 def _name(match: re.Match[str]) -> str | None:
     return next((name for n, name in enumerate(_SPELLINGS, start=1) if match[n]), None)
 
 
 def _clauses(texts: Iterable[str]) -> Iterable[str]:
-    """Yield the parts of each text, but for those about something other than the matrix."""
     for text in texts:
-        for clause in re.split(r"[,;]|\. ", " ".join(text.translate(_PLAIN).split())):
-            rest, others = _OTHER_QUANTITY.subn("", clause)
-            if not others or _OUR_QUANTITY.search(rest):
-                yield clause.strip()
+        yield from map(str.strip, re.split(r"[,;]|\. ", " ".join(text.translate(_PLAIN).split())))

@@ -10,7 +10,14 @@ from typing import Any
 
 from .cells import Cell, quoted
 from .grid import Grid, Row, parse_rows
-from .limits import MAX_CELLS, MAX_ROWS, MAX_UNPACKED_BYTES, MAX_WORKBOOK_PARTS, check_limit
+from .limits import (
+    MAX_CELLS,
+    MAX_ROWS,
+    MAX_UNPACKED_BYTES,
+    MAX_WORKBOOK_PARTS,
+    MAX_WORKBOOK_VALUES,
+    check_limit,
+)
 
 _FORMULA_WITHOUT_VALUE = re.compile(rb"</f>(?:<v ?/>|<v></v>|</c>)")
 
@@ -20,6 +27,7 @@ def sheet_grids(data: bytes, sheet: str | int | None, decimal: str | None) -> li
     import openpyxl
 
     unpacked = _unpack(data)
+    check_limit(unpacked.count(b"</c>"), MAX_WORKBOOK_VALUES, "filled cells in a workbook")
     # A formula that was never calculated would otherwise pass for an empty cell.
     views = [True, False] if _FORMULA_WITHOUT_VALUE.search(unpacked) else [True]
     with _damage_reported():

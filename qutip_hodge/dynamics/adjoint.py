@@ -1,5 +1,6 @@
 """The efficiency and its gradient on any back end, by a forward and a backward sweep."""
 
+import itertools
 import math
 
 import numpy as np
@@ -26,7 +27,7 @@ def steps_per_slot(turn: float, longest: float = LONGEST_STEP) -> int:
 
 
 def efficiency(backend: Backend, amplitudes: FloatArray, dt: float, control_rate: float) -> float:
-    """Return the efficiency of ``amplitudes``, one row a slot. The backward sweep alone gives it."""
+    """Return the efficiency of ``amplitudes``, one row a slot, from the backward sweep alone."""
     steps = steps_per_slot((backend.drift_rate + control_rate) * dt)
     costate = backend.final_costate.copy()
     _advance(backend, costate, amplitudes, Sweep(dt / steps, steps, 0, NO_RECORD), adjoint=True)
@@ -84,7 +85,7 @@ def _sweep_both_ways(
     bounds = [0, *range(n_rows, 0, -stretch)[::-1]]
 
     checkpoints = [state]
-    for first, last in zip(bounds[:-2], bounds[1:-1], strict=True):
+    for first, last in itertools.pairwise(bounds[:-1]):
         checkpoints.append(checkpoints[-1].copy())
         _advance(backend, checkpoints[-1], rows(first, last), sweep, adjoint=False)
 

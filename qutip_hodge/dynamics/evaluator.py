@@ -19,7 +19,7 @@ GRADIENTS = ("auto", "midpoint", "exact", "endpoint")
 
 # Samples are summed in batches of a fixed size, so the sum is the same on any number of threads.
 _BATCH = 4
-_MOST_STEPS = 1e9
+_MOST_STEPS = 1e8
 # Past this turn in a slot, a closer bound on the control saves more than it costs.
 _LOOSE_TURN = 0.5
 _MANY_EDGES = 45
@@ -47,7 +47,9 @@ class Evaluator:
         )
         return np.concatenate(list(batches))
 
-    def efficiency_and_gradient(self, amplitudes: FloatArray, rule: str) -> tuple[float, FloatArray]:
+    def efficiency_and_gradient(
+        self, amplitudes: FloatArray, rule: str
+    ) -> tuple[float, FloatArray]:
         """Return the means over the samples."""
         arguments = self.arguments(amplitudes)
         efficiency, gradient = _summed(
@@ -61,20 +63,31 @@ class Evaluator:
             gradient /= len(self.backends)
         return efficiency / len(self.backends), gradient.T
 
+    def prepare(self, slots: int) -> None:
+        """Refuse a drift too fast to follow for so many slots, and compile the kernels."""
+        self._require_few_steps(self._drift_rate, slots)
+        adjoint.efficiency_and_gradient(
+            self.backends[0], np.zeros((1, self._ends.shape[1])), 0.0, 0.0, "midpoint"
+        )
+
     def arguments(self, amplitudes: FloatArray) -> tuple[FloatArray, float, float]:
         """Return what a sweep takes: one row a slot, its length, and the control's rate."""
         by_slot = np.require(amplitudes.T, requirements="CW")
         control_rate = self._control_rate(by_slot)
-        steps = (self._drift_rate + control_rate) * self.dt * len(by_slot) / LONGEST_STEP
+        self._require_few_steps(self._drift_rate + control_rate, len(by_slot))
+        return by_slot, self.dt, control_rate
+
+    def _require_few_steps(self, rate: float, slots: int) -> None:
+        steps = rate * self.dt * slots / LONGEST_STEP
         if not steps < _MOST_STEPS:
             raise ValueError(
                 f"Following these dynamics would take {steps:.1e} steps. Check that H, the rates, "
                 "the amplitudes and T are in consistent units, such as rad/ps and ps."
             )
-        return by_slot, self.dt, control_rate
 
     def _over_batches(self, function: Callable[[Sequence[Backend]], Any]) -> Any:
-        starts = range(0, len(self.backends), size := _BATCH if len(self.backends) > 32 else 1)
+        size = _BATCH if len(self.backends) > 8 * _BATCH else 1
+        starts = range(0, len(self.backends), size)
         return threaded_map(function, [self.backends[start : start + size] for start in starts])
 
     def _control_rate(self, by_slot: FloatArray) -> float:

@@ -1,6 +1,7 @@
 """The site back end: only the N×N block of the sites evolves, and no superoperator is built."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -70,15 +71,16 @@ class SiteBackend:
         self._worth_of_ends = target.diagonal()[[0, -1]].real
         self.initial_state = tiling.tiled((rho0.real + rho0.imag)[1:-1, 1:-1], matrices)
         self.final_costate = tiling.tiled((target.real + target.imag)[1:-1, 1:-1], matrices)
-        self._scaled: dict[bool, tuple[float, site_kernel.Generator, site_kernel.Links | None]] = {}
+        self._scaled: dict[bool, tuple[Any, ...]] = {}
 
     def sweep(
         self, state: State, amplitudes: FloatArray, sweep: Sweep, records: State, adjoint: bool
     ) -> None:
         scaled = self._scaled.get(adjoint)
         if scaled is None or scaled[0] != sweep.step:
-            step = sweep.step
-            scaled = step, self._generator(step, adjoint), self._links(step, adjoint)
+            step, J = sweep.step, self._H.imag
+            imaginary = self._tiling.tiled((-step if adjoint else step) * J) if J.any() else None
+            scaled = step, self._generator(step, adjoint), imaginary, self._links(step, adjoint)
             self._scaled[adjoint] = scaled
         site_kernel.sweep(
             self._tiling.side,
@@ -131,11 +133,9 @@ class SiteBackend:
         occupied = np.zeros(tiling.blocks**2, dtype=bool)
         occupied[tiling.edge_tiles] = occupied[tiling.places[self._H != 0] // TILE] = True
         columns, partners = np.nonzero(occupied.reshape(tiling.blocks, tiling.blocks))
-        imaginary = self._H.imag
         return site_kernel.Generator(
             blocks=tiling.blocks,
             real=tiling.tiled(gain * self._H.real),
-            minus_imaginary=tiling.tiled(-gain * imaginary) if imaginary.any() else np.empty(0),
             damping=tiling.tiled(step * self._damping),
             source=tiling.tiled(adjoint * step * np.diag(self._worth_of_ends @ self._drains)),
             starts=np.searchsorted(columns, np.arange(tiling.blocks + 1)),

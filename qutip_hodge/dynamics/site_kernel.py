@@ -6,7 +6,7 @@ A Hermitian matrix ρ is packed as the real X = Re ρ + Im ρ. With H = R + iJ, 
 
 which takes two real products for a real H. A state is a run of such matrices (one, or those of a
 hierarchy), each stored as blocks × blocks tiles. ``side`` is a tuple as long as a tile's side, so
-numba compiles one kernel for each side.
+numba compiles one kernel for each side; likewise it drops the code for an argument that is None.
 """
 
 from typing import Any, NamedTuple
@@ -35,8 +35,6 @@ class Generator(NamedTuple):
 
     blocks: int
     real: FloatArray
-    #: −J, or empty for a real H.
-    minus_imaginary: FloatArray
     damping: FloatArray
     #: What the sink and the loss state feed into the costate.
     source: FloatArray
@@ -71,6 +69,7 @@ def _tile_of_next_term(
     side: _Side,
     g: Generator,
     blocks: int,
+    imaginary: FloatArray | None,
     links: Links | None,
     H: FloatArray,
     terms: FloatArray,
@@ -83,7 +82,6 @@ def _tile_of_next_term(
     area = blocks * blocks * TILE
     X = term + matrix * area
     here, mirror = (row * blocks + column) * TILE, (column * blocks + row) * TILE
-    is_complex = len(g.minus_imaginary) > 0
 
     crossed = zeros(side)
     first, last = (0, 1) if blocks == 1 else (g.starts[row], g.starts[row + 1])
@@ -92,10 +90,9 @@ def _tile_of_next_term(
         right = (inner * blocks + row) * TILE
         left = X + (column * blocks + inner) * TILE
         crossed = add_product(crossed, terms, left, load(side, H, right))
-        if is_complex:
+        if imaginary is not None:
             left = X + (inner * blocks + column) * TILE
-            J = negative(load(side, g.minus_imaginary, right))
-            crossed = add_transposed_product(crossed, terms, left, J)
+            crossed = add_transposed_product(crossed, terms, left, load(side, imaginary, right))
 
     own = load(side, terms, X + here)
     total = add_scaled(zeros(side), load(side, g.damping, here), own)
@@ -105,9 +102,9 @@ def _tile_of_next_term(
         right = (inner * blocks + column) * TILE
         left = X + (inner * blocks + row) * TILE
         total = add_transposed_product(total, terms, left, load(side, H, right))
-        if is_complex:
+        if imaginary is not None:
             left = X + (row * blocks + inner) * TILE
-            total = add_product(total, terms, left, load(side, g.minus_imaginary, right))
+            total = add_product(total, terms, left, negative(load(side, imaginary, right)))
 
     if links is not None:
         total = add_scaled(total, -links.decay[matrix], own)
@@ -131,6 +128,7 @@ def _series(
     side: _Side,
     g: Generator,
     blocks: int,
+    imaginary: FloatArray | None,
     links: Links | None,
     H: FloatArray,
     terms: FloatArray,
@@ -148,7 +146,17 @@ def _series(
             for row in range(blocks):
                 for column in range(blocks):
                     tile = _tile_of_next_term(
-                        side, g, blocks, links, H, terms, (order - 1) * size, matrix, row, column
+                        side,
+                        g,
+                        blocks,
+                        imaginary,
+                        links,
+                        H,
+                        terms,
+                        (order - 1) * size,
+                        matrix,
+                        row,
+                        column,
                     )
                     here = (row * blocks + column) * TILE
                     if order == 1 and matrix == 0:
@@ -175,6 +183,7 @@ def _weighted_sum(
 def sweep(
     side: _Side,
     g: Generator,
+    imaginary: FloatArray | None,
     links: Links | None,
     state: FloatArray,
     amplitudes: FloatArray,
@@ -202,9 +211,9 @@ def sweep(
         for repeat in range(repeats):
             # With the constant 1, the loops over blocks fold away and H stays in registers.
             if g.blocks == 1:
-                order = _series(side, g, 1, links, H, terms, size, order)
+                order = _series(side, g, 1, imaginary, links, H, terms, size, order)
             else:
-                order = _series(side, g, g.blocks, links, H, terms, size, order)
+                order = _series(side, g, g.blocks, imaginary, links, H, terms, size, order)
             for at in range(0, size, TILE):
                 for record in range(n_records if repeat == recorded else 0):
                     tile = _weighted_sum(side, terms, size, at, order, weights, record * MAX_TERMS)

@@ -1,12 +1,13 @@
-"""Threads for the samples of an ensemble. The kernels release the GIL."""
+"""Threads: ours for the samples of an ensemble, whose kernels release the GIL, and BLAS's."""
 
 import contextlib
 import functools
 import os
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import ContextVar
-from typing import TypeVar
+from typing import Any, TypeVar
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
@@ -44,3 +45,37 @@ def threaded_map(function: Callable[[_Item], _Result], items: Sequence[_Item]) -
 def _pool(threads: int, process: int) -> ThreadPoolExecutor:
     # Lasting threads keep their scratch arrays. A forked child has none of them, hence the key.
     return ThreadPoolExecutor(threads, thread_name_prefix="qutip-hodge")
+
+
+class _OneBlasThread:
+    """Holds BLAS to one thread while any job runs in this process.
+
+    Threads slow products this small, and would make rounding depend on their number. The limit is
+    the process's, so jobs on several threads share one.
+    """
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._jobs = 0
+        self._limiter: Any = None
+
+    @functools.cached_property
+    def _controller(self) -> Any:
+        import threadpoolctl
+
+        return threadpoolctl.ThreadpoolController()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if self._jobs == 0:
+                self._limiter = self._controller.limit(limits=1, user_api="blas")
+            self._jobs += 1
+
+    def __exit__(self, *exception: object) -> None:
+        with self._lock:
+            self._jobs -= 1
+            if self._jobs == 0:
+                self._limiter.restore_original_limits()
+
+
+ONE_BLAS_THREAD = _OneBlasThread()

@@ -74,11 +74,6 @@ class BathModel(TransportModel):
         options = {"progress_bar": False, **(options or {})}
         return HEOMSolver(liouvillian, self._baths(), self.depth, options=options)
 
-    def _projector(self, site: int) -> qt.Qobj:
-        projector = qt.projection(self.H.shape[0], site, site, dtype="csr")
-        projector.dims = self.H.dims
-        return projector
-
     def _baths(self) -> list[Any]:
         from qutip.solver.heom import Bath, BathExponent
 

@@ -88,6 +88,11 @@ class TransportModel(Tabular):
         """Return a user's edges as checked pairs of basis indices."""
         return as_edges(edges, lambda name, site: site_index(name, site, self.labels, self.sites))
 
+    def _projector(self, site: int) -> qt.Qobj:
+        projector = qt.projection(self.H.shape[0], site, site, dtype="csr")
+        projector.dims = self.H.dims
+        return projector
+
     def _with(self, **operators: Any) -> Self:
         """Return a copy in which operators that we built ourselves replace some of these."""
         changed = copy.copy(self)

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import qutip as qt
 
+from .._records import storable
 from .._tables import Table, Tabular
 from .units import ENERGY_UNITS
 
 
+@storable
 @dataclass(frozen=True, eq=False, repr=False)
 class SiteHamiltonian(Tabular):
     """The Hamiltonian of N sites, with what was understood of its file.

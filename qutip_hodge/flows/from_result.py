@@ -1,0 +1,218 @@
+"""Currents from the states that a QuTiP solver stored.
+
+Between two stored times, ρ(t) is the polynomial that has the right value and the derivatives that
+the master equation gives at both. H is taken only inside each interval, so a pulse may jump at a
+stored time.
+"""
+
+import functools
+import itertools
+import math
+import warnings
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+import qutip as qt
+from scipy import sparse
+
+from .. import _checks
+from .._checks import ComplexArray, FloatArray
+from ..models.edges import EdgesLike, as_edges, site_index
+from ..models.model import numbered
+from ..models.operators import as_operator, entries, require_hermitian
+from .graph import TransportGraph
+from .series import Currents, on_graph
+
+_LARGE_RESIDUAL = 3e-4  # QuTiP's default tolerances alone leave a tenth of this
+_GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(3)
+# Where in an interval the operators are taken: just inside each end, and at the Gauss points.
+_FRACTIONS = np.array([1e-7, *(_GAUSS_NODES + 1) / 2, 1 - 1e-7])
+# The slope at the start and at the end, from the values at those fractions.
+_SLOPES = np.array([[0, 1, 0, 0, 0], np.arange(5)]) @ np.linalg.inv(
+    np.vander(_FRACTIONS, increasing=True)
+)
+
+
+def currents(result: Any, H: Any, c_ops: Any = (), *, edges: EdgesLike = ()) -> Currents:
+    """Return the probability currents in a QuTiP result.
+
+    Parameters
+    ----------
+    result : qutip.solver.Result
+        From ``mesolve``, ``sesolve``, ``mcsolve`` (its average) or ``HEOMSolver``, with a ket or
+        density matrix stored at each time. The times may be uneven.
+    H : Qobj, QobjEvo, list or function
+        The Hamiltonian that the solver was given, constant or not.
+    c_ops : list, optional
+        The collapse operators that it was given.
+    edges : list of pairs, optional
+        Further pairs for the graph, as in `integrated_current`.
+
+    Returns
+    -------
+    Currents
+        In the inverse of the result's unit of time; ``.integrate()`` gives the `Flow`.
+
+    Warns
+    -----
+    UserWarning
+        If the integrated currents do not account for the change in the populations.
+    """
+    times, states = _stored(result)
+    dims = [states[0].dims[0]] * 2
+    steps = np.diff(times)
+    probes = times[:-1, None] + steps[:, None] * _FRACTIONS
+    equation = _MasterEquation(H, c_ops, dims, probes[:, 1:-1].ravel(), edges)
+    # A hierarchy adds to dρ/dt a term that is not stored. It cancels between neighbouring
+    # intervals in the cubic rule, but not in the quintic one.
+    derivatives = 1 if hasattr(result, "store_ados") else 2
+
+    populations, values = [], []
+    integral = np.zeros(len(equation.graph.ends))
+    densities = ((state.proj() if state.isket else state).full() for state in states)
+    for (start, end), step, instants in zip(
+        itertools.pairwise(densities), steps, probes, strict=True
+    ):
+        frames = [equation.at(t) for t in instants]
+        known = [
+            *_taylor(start, frames, frames[0], _SLOPES[0], step)[: derivatives + 1],
+            *_taylor(end, frames, frames[-1], _SLOPES[1], step)[: derivatives + 1],
+        ]
+        inside = np.tensordot(_hermite(derivatives), known, 1)
+        for frame, rho, weight in zip(frames[1:-1], inside, _GAUSS_WEIGHTS, strict=True):
+            integral += step * weight / 2 * equation.currents(frame, rho)
+        populations.append(start.diagonal().real.copy())
+        values.append(equation.currents(frames[0], start))
+    populations.append(end.diagonal().real)
+    values.append(equation.currents(frames[-1], end))
+
+    found = on_graph(equation.graph, times, np.array(populations), np.array(values), integral)
+    _warn_of_imbalance(found.integral.residual or 0.0, result)
+    return found
+
+
+class _Frame(NamedTuple):
+    """The master equation at one time."""
+
+    H: ComplexArray
+    dissipator: sparse.csr_array
+    jumps: sparse.csr_array
+
+    def derivative(self, rho: ComplexArray) -> ComplexArray:
+        damped = (self.dissipator @ rho.ravel("F")).reshape(rho.shape, order="F")
+        return damped - 1j * (self.H @ rho - rho @ self.H)
+
+
+class _MasterEquation:
+    """A user's operators, checked, and the graph that they span at the given times."""
+
+    def __init__(self, H: Any, c_ops: Any, dims: Any, times: FloatArray, edges: EdgesLike) -> None:
+        self._H = _evolving("H", H, dims, times)
+        if c_ops is None or isinstance(c_ops, qt.Qobj | qt.QobjEvo):
+            c_ops = [] if c_ops is None else [c_ops]
+        self._c_ops = [
+            _evolving(f"c_ops[{index}]", operator, dims, times)
+            for index, operator in enumerate(_checks.listed("c_ops", c_ops))
+        ]
+        for t in times[:: 1 + len(times) // 8]:
+            require_hermitian("H", self._H(t))
+        size = math.prod(dims[0])
+        basis = range(size)
+        self.graph = TransportGraph(
+            size,
+            _forms(self._H, times),
+            (form for operator in self._c_ops for form in _forms(operator, times)),
+            as_edges(edges, lambda name, site: site_index(name, site, numbered(basis), basis)),
+        )
+        self._varying = [operator for operator in self._c_ops if not operator.isconstant]
+        self._steady = self._dissipation([op(0) for op in self._c_ops if op.isconstant])
+
+    def at(self, t: float) -> _Frame:
+        dissipator, jumps = self._steady
+        if self._varying:
+            more = self._dissipation([operator(t) for operator in self._varying])
+            dissipator, jumps = dissipator + more[0], jumps + more[1]
+        return _Frame(self._H(t).full(), dissipator, jumps)
+
+    def currents(self, frame: _Frame, rho: ComplexArray) -> FloatArray:
+        coherent = self.graph.coherent(self.graph.couplings(frame.H), rho)
+        return coherent + (frame.jumps @ rho.ravel()).real
+
+    def _dissipation(self, c_ops: list[qt.Qobj]) -> tuple[sparse.csr_array, sparse.csr_array]:
+        dissipator = sparse.csr_array((self.graph.size**2,) * 2, dtype=complex)
+        if c_ops:
+            dissipator = entries(qt.liouvillian(None, [op.to("csr") for op in c_ops])).tocsr()
+        return dissipator, self.graph.jump_matrix(c_ops)
+
+
+def _stored(result: Any) -> tuple[FloatArray, list[qt.Qobj]]:
+    if not hasattr(result, "times") or not hasattr(result, "states"):
+        raise ValueError(
+            f"result must come from a QuTiP solver, but is a {type(result).__name__}. "
+            "For a model and a pulse, use pulse_currents or integrated_current."
+        )
+    states = result.average_states if hasattr(result, "average_states") else result.states
+    times = np.array(result.times, dtype=float)
+    if not states or len(states) != len(times):
+        raise ValueError(
+            "result has no stored states. Run the solver again with options={'store_states': True}."
+        )
+    if len(times) < 2 or np.any(np.diff(times) < 0):
+        raise ValueError("result must hold states at two or more rising times. Change tlist.")
+    if not (states[0].isket or states[0].isoper):
+        raise ValueError(f"result must hold kets or density matrices, not {states[0].type!r}.")
+    return times, states
+
+
+def _evolving(name: str, operator: Any, dims: Any, times: FloatArray) -> qt.QobjEvo:
+    try:
+        evolving = qt.QobjEvo(operator)
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            f"{name} must be a Qobj, a QobjEvo or one of QuTiP's time-dependent forms: {error}. "
+            "If it needs args or tlist, pass qutip.QobjEvo(..., args=..., tlist=...)."
+        ) from error
+    as_operator(name, evolving(times[0]), dims)
+    return evolving
+
+
+def _forms(operator: qt.QobjEvo, times: FloatArray) -> Iterable[qt.Qobj]:
+    """Return operators that have every entry ``operator`` may have, even at zero amplitude."""
+    terms = [term[0] if isinstance(term, list) else term for term in operator.to_list()]
+    if all(isinstance(term, qt.Qobj) for term in terms):
+        return terms
+    return [qt.Qobj(sum(np.abs(operator(t).full()) for t in times))]
+
+
+def _taylor(
+    rho: ComplexArray, frames: list[_Frame], own: _Frame, slopes: FloatArray, step: float
+) -> list[ComplexArray]:
+    """Return ρ and its first two derivatives at one end, in units of the interval."""
+    rates = np.array([frame.derivative(rho) for frame in frames])
+    first = step * own.derivative(rho)
+    return [rho, first, step * (own.derivative(first) + np.tensordot(slopes, rates, 1))]
+
+
+@functools.cache
+def _hermite(derivatives: int) -> FloatArray:
+    """Return the weights that take values and derivatives at both ends to the Gauss points."""
+    powers = range(2 * derivatives + 2)
+    conditions = [
+        [math.perm(power, order) * end ** max(power - order, 0) for power in powers]
+        for end in (0, 1)
+        for order in range(derivatives + 1)
+    ]
+    return np.vander(_FRACTIONS[1:-1], len(powers), increasing=True) @ np.linalg.inv(conditions)
+
+
+def _warn_of_imbalance(residual: float, result: Any) -> None:
+    if residual <= _LARGE_RESIDUAL:
+        return
+    noise = " An average of trajectories also needs a larger ntraj." * hasattr(result, "seeds")
+    warnings.warn(
+        f"The currents miss the change in the populations by {residual:.1e} (the balance "
+        "residual). Use a finer tlist that holds every time at which H jumps, and check that H "
+        f"and c_ops are those that the solver was given.{noise}",
+        stacklevel=3,
+    )

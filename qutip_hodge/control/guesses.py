@@ -1,0 +1,88 @@
+"""Where an optimisation starts."""
+
+import threading
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import fft
+
+from .. import _checks
+from .._checks import FloatArray
+from ..pulse import Pulse
+from .objective import Objective
+from .problem import ControlProblem
+
+Guess = Pulse | ArrayLike | str | None
+
+#: The names of qutip-qtrl's pulse generators that need no further parameters.
+GENERATORS = (
+    "ZERO",
+    "RND",
+    "RNDFOURIER",
+    "RNDWAVES",
+    "RNDWALK1",
+    "RNDWALK2",
+    "LIN",
+    "SINE",
+    "SQUARE",
+    "SAW",
+    "TRIANGLE",
+    "GAUSSIAN",
+    "GAUSSIAN_EDGE",
+)
+
+_GUESS_SIZE = 0.2  # of the objective's reach
+_SLOW_MODES = 4
+_legacy_generator = threading.Lock()
+
+
+def as_guess(problem: ControlProblem, guess: Guess, seed: int) -> Pulse | None:
+    """Return a user's guess as a pulse, or None for a start from zero."""
+    if isinstance(guess, str):
+        name = _checks.choice("guess", guess.upper(), GENERATORS)
+        return problem.pulse(_size(problem) * _generated(problem, name, seed))
+    if isinstance(guess, Pulse):
+        problem.model._edges(guess.edges)
+    elif guess is not None:
+        return problem.pulse(problem._amplitudes("guess", guess))
+    return guess
+
+
+def random_guess(problem: ControlProblem, seed: int, start: int) -> Pulse:
+    """Return noise over the frequencies at which the drift can respond."""
+    rng = np.random.default_rng([seed, start])
+    modes = max(_SLOW_MODES, int(problem._evaluator.system_rate * problem.T / np.pi))
+    return problem.pulse(_size(problem) * _noise((problem.slots, len(problem.edges)), modes, rng).T)
+
+
+def kicks(shape: tuple[int, ...], seed: int) -> list[FloatArray]:
+    """Return pulses near 1, one row a slot: steady for resonant sites, noisy for detuned ones."""
+    rng = np.random.default_rng(seed)
+    return [0.7 + 0.3 * _noise(shape, _SLOW_MODES, rng), rng.uniform(-1, 1, shape)]
+
+
+def _noise(shape: tuple[int, ...], modes: int, rng: np.random.Generator) -> FloatArray:
+    values = fft.idct(rng.normal(size=(min(modes, shape[0]), shape[1])), n=shape[0], axis=0)
+    return values / np.abs(values).max(axis=0)
+
+
+def _size(problem: ControlProblem) -> float:
+    return _GUESS_SIZE * Objective(problem, "exact").reach
+
+
+def _generated(problem: ControlProblem, name: str, seed: int) -> Any:
+    from qutip_qtrl.pulsegen import create_pulse_gen
+
+    generator = create_pulse_gen(name)
+    # Its shapes have widths in absolute time, so give it the same duration in every unit.
+    generator.num_tslots, generator.pulse_time = problem.slots, 10.0
+    generator.tau = np.full(problem.slots, generator.pulse_time / problem.slots)
+    # qutip-qtrl draws from NumPy's global generator, which we seed and then put back.
+    with _legacy_generator:
+        state = np.random.get_state()
+        np.random.seed(np.random.SeedSequence(seed).generate_state(4))
+        try:
+            return np.array([generator.gen_pulse() for _ in problem.edges])
+        finally:
+            np.random.set_state(state)

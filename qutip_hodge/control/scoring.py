@@ -1,0 +1,84 @@
+"""Scoring any pulse on any model, and on fresh samples of a disordered one."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import _checks
+from .._checks import FloatArray
+from .._records import storable
+from .._tables import Table, Tabular
+from ..dynamics.evaluator import Evaluator
+from ..models.ensemble import Ensemble
+from ..models.model import TransportModel
+from ..pulse import Pulse
+
+FRESH_SAMPLES = 400
+
+
+@storable
+@dataclass(frozen=True, eq=False, repr=False)
+class Score(Tabular):
+    """The efficiency of one pulse on many samples. Made by `score_pulse`.
+
+    Attributes
+    ----------
+    efficiencies : ndarray
+        One for each sample.
+    seed : int or None
+        The seed of the fresh samples, or None where the model's own systems were scored.
+    """
+
+    efficiencies: FloatArray
+    seed: int | None
+
+    @property
+    def mean(self) -> float:
+        """The mean efficiency."""
+        return float(self.efficiencies.mean())
+
+    @property
+    def standard_error(self) -> float:
+        """The standard error of the mean; zero for a single system."""
+        size = len(self.efficiencies)
+        return float(self.efficiencies.std(ddof=1) / np.sqrt(size)) if size > 1 else 0.0
+
+    def percentile(self, q: float) -> float:
+        """Return the efficiency that ``q`` percent of the samples fall below."""
+        return float(np.percentile(self.efficiencies, q))
+
+    def _table(self) -> Table:
+        kind = "of the model's own" if self.seed is None else "fresh"
+        row = [self.mean, self.standard_error, *map(self.percentile, (5, 50, 95))]
+        header = ["mean", "standard error", "5th percentile", "median", "95th percentile"]
+        return Table(f"η on {len(self.efficiencies)} {kind} samples", header, [row], [".5f"] * 5)
+
+
+def score_pulse(
+    model: TransportModel, pulse: Pulse, samples: int = FRESH_SAMPLES, seed: int = 0
+) -> Score:
+    """Return the efficiency of a pulse on samples that no optimiser has seen.
+
+    Parameters
+    ----------
+    model : TransportModel
+        A model from `disordered`. Any other, or a list of models, is scored as it stands.
+    pulse : Pulse
+        On any edges and any grid.
+    samples : int
+        How many fresh samples to draw.
+    seed : int
+        Picks the samples. They differ from the model's own for every seed.
+
+    Returns
+    -------
+    Score
+    """
+    _checks.instance("model", model, TransportModel)
+    _checks.instance("pulse", pulse, Pulse)
+    samples, seed = _checks.count("samples", samples), _checks.count("seed", seed, 0)
+    edges, used_seed = model._edges(pulse.edges), None
+    if isinstance(model, Ensemble) and model.disorder is not None:
+        model = Ensemble(model.nominal, model.disorder.draw(model.nominal, samples, seed), None)
+        used_seed = seed
+    return Score(Evaluator(model, edges, pulse.dt).efficiencies(pulse.amplitudes), used_seed)

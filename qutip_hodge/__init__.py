@@ -1,1 +1,84 @@
-"""Find the few couplings worth driving in an open quantum network."""
+"""Find the few couplings worth driving in an open quantum network, their pulses, and why.
+
+The public names are those in ``__all__`` here and in ``qutip_hodge.plots``. The other modules are
+private, and may change.
+"""
+
+from . import plots
+from ._version import __version__
+from .control.problem import ControlProblem
+from .control.result import GrapeResult
+from .control.scoring import Score, score_pulse
+from .flows.decomposition import HodgeParts, hodge
+from .flows.flow import Flow
+from .flows.from_pulse import integrated_current, pulse_currents
+from .flows.from_result import currents
+from .flows.series import Currents
+from .io.hamiltonian import read_hamiltonian
+from .io.qtrl import from_qtrl, to_qtrl
+from .io.saved import load, save
+from .models.baths import with_baths
+from .models.builtin import chain, fmo, random_network, ring
+from .models.ensemble import disordered
+from .models.model import TransportModel
+from .models.networks import site_network
+from .models.sites import SiteHamiltonian
+from .models.units import CM
+from .parallel import JobError
+from .pulse import Pulse
+from .selection.front import ParetoFront, pareto_front
+from .selection.ranking import Ranking, rank_edges
+from .selection.search import SearchResult, select_edges
+from .selection.starts import grape
+from .selection.topk import TopK, top_k
+from .studies.criteria import CriteriaComparison, compare_criteria
+from .studies.dephasing import DephasingScan, dephasing_scan
+from .studies.random_sets import RandomSets, compare_random_sets
+
+__all__ = [
+    "CM",
+    "ControlProblem",
+    "CriteriaComparison",
+    "Currents",
+    "DephasingScan",
+    "Flow",
+    "GrapeResult",
+    "HodgeParts",
+    "JobError",
+    "ParetoFront",
+    "Pulse",
+    "RandomSets",
+    "Ranking",
+    "Score",
+    "SearchResult",
+    "SiteHamiltonian",
+    "TopK",
+    "TransportModel",
+    "__version__",
+    "chain",
+    "compare_criteria",
+    "compare_random_sets",
+    "currents",
+    "dephasing_scan",
+    "disordered",
+    "fmo",
+    "from_qtrl",
+    "grape",
+    "hodge",
+    "integrated_current",
+    "load",
+    "pareto_front",
+    "plots",
+    "pulse_currents",
+    "random_network",
+    "rank_edges",
+    "read_hamiltonian",
+    "ring",
+    "save",
+    "score_pulse",
+    "select_edges",
+    "site_network",
+    "to_qtrl",
+    "top_k",
+    "with_baths",
+]

@@ -6,7 +6,7 @@ Arrays here have one row a slot and one column an edge.
 import numpy as np
 from scipy import fft, linalg, optimize
 
-from .._checks import FloatArray
+from .._checks import FloatArray, IntArray
 
 _NEGLIGIBLE = 1e-9
 _MOST_PASSES = 20
@@ -19,9 +19,9 @@ class Band:
         self._bounds = bounds
         self._modes = min(len(bounds), int(bandwidth * T / np.pi * (1 + 1e-12)))
         # For each edge, the directions among the coefficients that would move a pinned slot.
-        self._forbidden = {}
+        self._forbidden: dict[int, FloatArray] = {}
         known: dict[bytes, FloatArray] = {}
-        for edge in np.flatnonzero((bounds == 0).any(axis=0)):
+        for edge in np.flatnonzero((bounds == 0).any(axis=0)).tolist():
             pinned = np.flatnonzero(bounds[:, edge] == 0)
             if pinned.tobytes() not in known:
                 known[pinned.tobytes()] = linalg.orth(self._sines(pinned).T, _NEGLIGIBLE)
@@ -37,7 +37,7 @@ class Band:
     def bounded(self, series: FloatArray) -> FloatArray:
         """Return the nearest series within the bounds. It never has more fluence."""
         result = np.zeros_like(series)
-        for edge in np.flatnonzero(self._bounds.any(axis=0)):
+        for edge in np.flatnonzero(self._bounds.any(axis=0)).tolist():
             peak = self._bounds[:, edge].max()
             result[:, edge] = peak * self._bounded_edge(edge, series[:, edge] / peak)
         return np.clip(result, -self._bounds, self._bounds)  # only rounding is left to clip
@@ -67,7 +67,7 @@ class Band:
     def _series(self, coefficients: FloatArray) -> FloatArray:
         return fft.idst(coefficients, n=len(self._bounds), axis=0, norm="ortho")
 
-    def _sines(self, slots: FloatArray) -> FloatArray:
+    def _sines(self, slots: IntArray) -> FloatArray:
         """Return the value of each mode in some slots, normalised as the transform is."""
         n_slots, modes = len(self._bounds), np.arange(1, self._modes + 1)
         norms = np.sqrt(np.where(modes == n_slots, 1, 2) / n_slots)

@@ -6,6 +6,7 @@ Arrays here have one row a slot and one column an edge, as the kernels want them
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._checks import FloatArray
 from .band import Band
@@ -19,7 +20,7 @@ class Face(NamedTuple):
     """The limits that hold a point back, as seen along its gradient."""
 
     #: Which amplitudes may move, or None for all.
-    free: FloatArray | None
+    free: NDArray[np.bool_] | None
     #: The unit vector along which fluence grows, if the cap presses.
     normal: FloatArray | None
 
@@ -75,13 +76,12 @@ class Limits:
 
     def face(self, point: FloatArray, gradient: FloatArray) -> Face:
         """Return the limits that ``gradient`` pushes ``point`` against."""
-        on_bound = np.abs(point) >= self.bounds
-        if self.band is not None or not on_bound.any():
-            on_bound = None
+        touching = np.abs(point) >= self.bounds
+        on_bound = touching if self.band is None and touching.any() else None
         pressure = 0.0
         if np.vdot(point, point) >= self.max_fluence / self._dt * _ON_CAP:
             loose = point if on_bound is None else point * ~on_bound
-            pressure = max(0.0, np.vdot(loose, gradient) / (np.vdot(loose, loose) or np.inf))
+            pressure = max(0.0, float(np.vdot(loose, gradient) / (np.vdot(loose, loose) or np.inf)))
         free = None
         if on_bound is not None:
             pushed_out = (gradient - pressure * point if pressure else gradient) * point >= 0

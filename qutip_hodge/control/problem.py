@@ -249,7 +249,7 @@ class ControlProblem(Tabular):
     def _table(self) -> Table:
         low, high = np.min(self.u_max), np.max(self.u_max)
         limits = ("max_fluence", "bandwidth", "fluence_weight", "roughness_weight")
-        rows = [
+        rows: list[list[Any]] = [
             *self.model._summary(),
             ["edges", format_edges(self.edges, most=10)],
             ["T", f"{self.T:g}"],

@@ -72,7 +72,7 @@ class Evaluator:
 
     def arguments(self, amplitudes: FloatArray) -> tuple[FloatArray, float, float]:
         """Return what a sweep takes: one row a slot, its length, and the control's rate."""
-        by_slot = np.require(amplitudes.T, requirements="CW")
+        by_slot = np.require(amplitudes.T, requirements=["C", "W"])
         control_rate = self._control_rate(by_slot)
         self._require_few_steps(self._drift_rate + control_rate, len(by_slot))
         return by_slot, self.dt, control_rate

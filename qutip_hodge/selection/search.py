@@ -45,7 +45,7 @@ class SearchResult(GrapeResult):
 
     def _table(self) -> Table:
         ranked = self.ranked
-        rows = [
+        rows: list[list[object]] = [
             *self._summary(),
             ["ranked edges", format_edges(ranked.pulse.edges, most=12)],
             ["their η", f"{ranked.efficiency:.6f}, at fluence {ranked.fluence:.5g}"],

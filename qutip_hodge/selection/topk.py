@@ -188,7 +188,7 @@ def retention(efficiency: float, uncontrolled: float, full: float) -> float:
     return (efficiency - uncontrolled) / gain if gain else float("nan")
 
 
-def checked_size(problem: ControlProblem, name: str, size: int) -> int:
+def checked_size(problem: ControlProblem, name: str, size: Any) -> int:
     """Return a number of edges that the problem has."""
     if _checks.count(name, size) > len(problem.edges):
         raise ValueError(

@@ -166,7 +166,9 @@ def compare_criteria(
     return CriteriaComparison(
         problems,
         k,
-        *(column(field, np.array) for field in ("efficiency", "Q", "fluence")),
+        efficiency=column("efficiency", np.array),
+        Q=column("Q", np.array),
+        fluence=column("fluence", np.array),
         edges=column("edges", tuple),
         stop_reasons=column("stop_reason", tuple),
         settings=asdict(settings),

@@ -1,0 +1,231 @@
+"""A flow and its Hodge parts, as arrows on the graph."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .. import _checks
+from .._checks import FloatArray, IntArray
+from ..flows.decomposition import HodgeParts, hodge
+from ..flows.flow import Flow, node_array
+from ..models.edges import EdgesLike
+from ._canvas import Panels, one_axes, panels
+from ._labels import PLAIN, drawable
+from ._layout import is_site_network, node_points, on_circle, spacing
+from ._style import BLUE, GREY, ORANGE, PALE, RED
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_PARTS = ("total", "gradient", "cycle")
+_MOST_ARROWS = 60
+_FAINTEST = 0.02  # of a panel's largest arrow
+_ROUNDING = 1e-9  # of the largest arrow in any panel
+_MOST_NAMED = 64
+_MOST_LEVEL_NAMES = 12
+
+
+def network(
+    parts: HodgeParts | Flow,
+    driven: EdgesLike = (),
+    *,
+    part: str | None = None,
+    positions: Mapping[Any, Any] | None = None,
+    fig: Figure | None = None,
+    ax: Axes | None = None,
+) -> tuple[Figure, Axes | Panels]:
+    """Draw a flow, its gradient part and its cycle part as arrows on the graph.
+
+    An arrow's width follows its value, on one scale for all three parts. Each panel leaves out
+    arrows below 2% of its largest and draws at most 60; its caption says how many it drew.
+
+    Parameters
+    ----------
+    parts : HodgeParts or Flow
+        An integrated current, whose values are probabilities, or any other flow.
+    driven : list of pairs, optional
+        The edges to mark, by node or by label, such as ``pulse.edges``. A pair (n, n) marks node n.
+    part : {"total", "gradient", "cycle"}, optional
+        Draw only this part, in one axes. With ``ax`` the default is "total".
+    positions : dict, optional
+        A point (x, y) for every node or label. By default the nodes lie on a circle, unless the
+        graph is sparse and no site network.
+    fig : matplotlib.figure.Figure, optional
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    fig, ax
+        An array of three axes, or one axes for one part.
+    """
+    if not isinstance(parts, HodgeParts | Flow):
+        raise ValueError(
+            f"parts must be a HodgeParts or a Flow, but got {type(parts).__name__}. Use "
+            "integrated_current(model, pulse), or the .integrate() of currents in time."
+        )
+    if part is not None:
+        _checks.choice("part", part, _PARTS)
+    drawing = _Drawing(hodge(parts) if isinstance(parts, Flow) else parts, driven, positions)
+    side = drawing.inches
+    if part is not None or ax is not None:
+        fig, ax = one_axes(fig, ax, (side, side + 0.5))
+        drawing.draw(ax, part or "total")
+        return fig, ax
+    fig, axes = panels(fig, (3 * side, side + 0.5), "abc")
+    for panel, name in zip(axes, _PARTS, strict=True):
+        drawing.draw(panel, name)
+    return fig, axes
+
+
+class _Drawing:
+    """What the panels share: the nodes, the marks and the scale. Lengths are in layout radii."""
+
+    def __init__(
+        self, parts: HodgeParts, driven: EdgesLike, positions: Mapping[Any, Any] | None
+    ) -> None:
+        flow = parts.flow
+        if not flow.nodes:
+            raise ValueError("parts has no nodes, so there is nothing to draw.")
+        self._parts, self._ends = parts, flow._ends
+        self._values = dict(zip(_PARTS, (flow.values, parts.gradient, parts.cycle), strict=True))
+        self._largest = max(np.abs(values).max(initial=0) for values in self._values.values())
+        self._driven = _node_pairs(flow, driven)
+        self._points = node_points(flow, positions)
+        self._radius = min(0.13, 0.42 * spacing(self._points))
+        self._is_site = np.ones(len(flow.nodes), dtype=bool)
+        self._is_site[[0, -1]] = not is_site_network(flow)
+        self._inside, self._beside = _node_names(flow, self._is_site)
+        self._reach = 1 + self._radius + 0.06 + 0.055 * max(map(len, self._beside))
+        self.inches = self._reach * (2.2 if len(flow.nodes) <= _MOST_LEVEL_NAMES else 2.9)
+
+    def draw(self, ax: Axes, part: str) -> None:
+        values = self._values[part]
+        sizes = np.abs(values)
+        floor = max(_FAINTEST * sizes.max(initial=0), _ROUNDING * self._largest)
+        shown = np.argsort(sizes, kind="stable")[-_MOST_ARROWS:]
+        shown = shown[sizes[shown] > floor]
+        self._mark_driven(ax)
+        self._draw_arrows(ax, self._ends[shown], values[shown])
+        self._draw_nodes(ax)
+
+        titles = {
+            "total": "Total",
+            "gradient": f"Gradient, $G$ = {self._parts.G:.3g}",
+            "cycle": f"Cycle, $C$ = {self._parts.C if len(shown) else 0:.3g}",
+        }
+        ax.set_title(titles[part], fontsize="medium")
+        caption = "no flow"
+        if len(shown):
+            caption = f"widest arrow {sizes.max():.3g}; {len(shown)} of {len(values)} edges"
+        if len(self._driven) and part == "total":
+            caption += "\nshaded: driven"
+        ax.set_xlabel(caption, fontsize="small", color=GREY)
+        limits = (-self._reach, self._reach)
+        ax.set(xlim=limits, ylim=limits, aspect="equal", xticks=[], yticks=[], frame_on=False)
+
+    def _mark_driven(self, ax: Axes) -> None:
+        from matplotlib.collections import PolyCollection
+        from matplotlib.patches import Circle
+
+        bands = []
+        for m, n in self._driven:
+            if m == n:
+                ax.add_patch(Circle(self._points[m], 1.4 * self._radius, color=ORANGE, alpha=0.4))
+            else:
+                bands.append(_band(self._points[m], self._points[n], 1.05 * self._radius))
+        # Many bands overlap, and would hide the arrows if each were as strong as one alone.
+        opacity = 0.35 * min(1, 21 / max(len(bands), 1))
+        ax.add_collection(
+            PolyCollection(bands, facecolors=ORANGE, linewidths=0, alpha=opacity, gid="driven")
+        )
+
+    def _draw_arrows(self, ax: Axes, ends: IntArray, values: FloatArray) -> None:
+        from matplotlib.collections import PolyCollection
+
+        driven = set(map(frozenset, self._driven))
+        arrows, colours = [], []
+        for pair, value in zip(ends, values, strict=True):
+            tail, head = self._points[pair if value > 0 else pair[::-1]]
+            width = self._radius * max(0.6 * abs(value) / self._largest, 0.025)
+            arrows.append(_arrow(tail, head, width, self._radius))
+            colours.append(RED if frozenset(pair) in driven else BLUE)
+        ax.add_collection(PolyCollection(arrows, facecolors=colours, linewidths=0, gid="arrows"))
+
+    def _draw_nodes(self, ax: Axes) -> None:
+        from matplotlib.collections import PatchCollection
+        from matplotlib.patches import Circle
+
+        discs = [Circle(point, self._radius) for point in self._points]
+        faces = ["white" if is_site else PALE for is_site in self._is_site]
+        ax.add_collection(
+            PatchCollection(discs, facecolors=faces, edgecolors=GREY, linewidths=0.8, zorder=2)
+        )
+        few = len(discs) <= _MOST_LEVEL_NAMES
+        font = {"fontsize": 9 if few else min(7.5, 95 * self._radius), **PLAIN}
+        outward = on_circle(self._points)
+        for point, inside, beside in zip(self._points, self._inside, self._beside, strict=True):
+            if inside:
+                ax.text(point[0], point[1], inside, ha="center", va="center_baseline", **font)
+            if beside:
+                direction = point if outward else np.array([0.0, 1.0])
+                x, y = point + direction * (self._radius + 0.03)
+                ax.text(x, y, beside, **font, **_alignment(*direction, radial=outward and not few))
+
+
+def _node_pairs(flow: Flow, driven: EdgesLike) -> IntArray:
+    pairs = [flow._unlabelled(pair) for pair in _listed_pairs(driven)]
+    return flow._positions("driven", node_array("driven", pairs, width=2))
+
+
+def _listed_pairs(driven: EdgesLike) -> list[Any]:
+    pairs = _checks.listed("driven", driven)
+    if any(isinstance(pair, str) or not np.iterable(pair) for pair in pairs):
+        raise ValueError(f"driven must be a list of pairs such as [(1, 3)], but got {driven!r}.")
+    return pairs
+
+
+def _node_names(flow: Flow, is_site: Any) -> tuple[list[str], list[str]]:
+    """Return the text in each node and that beside it, either of which may be empty."""
+    if len(flow.nodes) > _MOST_NAMED:
+        return [""] * len(flow.nodes), [""] * len(flow.nodes)
+    names, labels = drawable(flow.nodes), drawable(flow.labels or flow.nodes)
+    inside = [
+        name * (len(name) <= 2 and site) for name, site in zip(names, is_site.tolist(), strict=True)
+    ]
+    return inside, [label * (label != name) for label, name in zip(labels, inside, strict=True)]
+
+
+def _alignment(x: float, y: float, radial: bool) -> dict[str, Any]:
+    """Return the text properties that make a name lead away from its node in a direction."""
+    if radial:
+        angle = np.degrees(np.arctan2(y, x)) + 180 * (x < 0)
+        side = "right" if x < 0 else "left"
+        return {"ha": side, "va": "center", "rotation": angle, "rotation_mode": "anchor"}
+    return {
+        "ha": "center" if abs(x) < 0.1 else "left" if x > 0 else "right",
+        "va": "center" if abs(y) < 0.5 else "bottom" if y > 0 else "top",
+    }
+
+
+def _band(start: FloatArray, end: FloatArray, width: float) -> FloatArray:
+    return _mirrored(start, end, [(0, width), (float(np.hypot(*(end - start))), width)])
+
+
+def _arrow(tail: FloatArray, head: FloatArray, width: float, node_radius: float) -> FloatArray:
+    """Return the outline of a band with a barb part of the way, where barbs do not pile up."""
+    length = float(np.hypot(*(head - tail)))
+    barb = 0.4 * node_radius + 1.8 * width
+    base = 0.55 * length - barb / 2
+    profile = [(0, width), (base, width), (base, barb), (base + barb, width), (length, width)]
+    return _mirrored(tail, head, profile)
+
+
+def _mirrored(start: FloatArray, end: FloatArray, profile: list[tuple[float, float]]) -> FloatArray:
+    """Return the outline that has each (distance, width) of a profile along a line."""
+    x, y = (end - start) / np.hypot(*(end - start))
+    side = np.array(profile) * (1, 0.5)
+    return start + np.vstack([side, side[::-1] * (1, -1)]) @ np.array([[x, y], [-y, x]])

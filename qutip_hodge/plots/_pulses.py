@@ -1,0 +1,159 @@
+"""A pulse in time and in frequency, one row an edge."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .. import _checks
+from .._checks import FloatArray
+from ..models.edges import format_edges
+from ..pulse import Pulse
+from ._canvas import ONE_PANEL, Size, one_axes
+from ._style import BLUE, PALE, Units
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_MOST_CURVES = 7
+_MOST_ROWS = 24
+_PADDING = 4  # so that the spectrum is resolved between the harmonics of T
+_POWER_SHOWN = 0.995
+
+
+def pulse(
+    pulse: Pulse, *, time_unit: str | None = "ps", fig: Figure | None = None, ax: Axes | None = None
+) -> tuple[Figure, Axes]:
+    """Draw each edge's amplitude against time.
+
+    Up to seven edges are curves, one above another on one scale. More are rows of a colour map,
+    which holds the 24 edges with the most fluence.
+
+    Parameters
+    ----------
+    pulse : Pulse
+    time_unit : str or None
+        The model's unit of time. With "ps" amplitudes are shown in cm⁻¹. With any other, or None,
+        they are shown as they are.
+    fig : matplotlib.figure.Figure, optional
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    fig, ax
+    """
+    units = Units(time_unit)
+    names, amplitudes = _strongest(pulse)
+    fig, ax = one_axes(fig, ax, _size(names))
+    rows = amplitudes * units.frequency_scale
+    _draw_rows(ax, pulse.tlist, rows, names, units.frequency("Amplitude $u$"), signed=True)
+    # A pulse often opens with a brief kick, which the frame would hide.
+    ax.set(xlabel=units.time("Time"), xlim=(-0.015 * pulse.T, 1.015 * pulse.T))
+    _note_omissions(ax, pulse)
+    return fig, ax
+
+
+def spectrum(
+    pulse: Pulse, *, time_unit: str | None = "ps", fig: Figure | None = None, ax: Axes | None = None
+) -> tuple[Figure, Axes]:
+    """Draw each edge's |∫ u(t) exp(iωt) dt|, in radians, against the angular frequency ω.
+
+    The edges are laid out as in `pulse`. The axis ends a little above the frequency that holds
+    99.5% of the power below π/Δt; ``ax.set_xlim`` shows the rest.
+
+    Parameters
+    ----------
+    pulse : Pulse
+    time_unit : str or None
+        The model's unit of time. With "ps" frequencies are shown in cm⁻¹.
+    fig : matplotlib.figure.Figure, optional
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    fig, ax
+    """
+    units = Units(time_unit)
+    names, amplitudes = _strongest(pulse)
+    fig, ax = one_axes(fig, ax, _size(names))
+    points = _PADDING * max(pulse.slots, 64)
+    turns = np.fft.rfftfreq(points)
+    # The sinc is the transform of one slot.
+    rows = pulse.dt * np.abs(np.fft.rfft(amplitudes, points)) * np.sinc(turns)
+    step = 2 * np.pi / (points * pulse.dt) * units.frequency_scale
+    bins = step * (np.arange(len(turns) + 1) - 0.5)
+    _draw_rows(ax, bins, rows, names, r"Spectrum $|\tilde{u}|$ (rad)", signed=False)
+    power = np.square(rows).sum(axis=0).cumsum()
+    last = np.searchsorted(power, _POWER_SHOWN * power[-1]) or len(turns)
+    ax.set(xlabel=units.frequency("Frequency"), xlim=(0, step * min(1.25 * last, len(turns) - 1)))
+    _note_omissions(ax, pulse)
+    return fig, ax
+
+
+def _strongest(pulse: Pulse) -> tuple[list[str], FloatArray]:
+    """Return the names and amplitudes of the edges to draw, in the pulse's order."""
+    if not isinstance(pulse, Pulse):
+        remedy = " Pass its .pulse." * hasattr(pulse, "pulse")
+        raise ValueError(f"pulse must be a Pulse, but got {type(pulse).__name__}.{remedy}")
+    _checks.count("The number of the pulse's edges", len(pulse.edges))
+    fluences = np.square(pulse.amplitudes).sum(axis=1)
+    shown = np.sort(np.argsort(-fluences, kind="stable")[:_MOST_ROWS])
+    return [format_edges([pulse.edges[index]]) for index in shown], pulse.amplitudes[shown]
+
+
+def _note_omissions(ax: Axes, pulse: Pulse) -> None:
+    if len(pulse.edges) > _MOST_ROWS:
+        note = f"The {_MOST_ROWS} strongest of {len(pulse.edges)} edges"
+        ax.set_title(note, loc="right", fontsize="small")
+
+
+def _size(names: list[str]) -> Size:
+    row = 0.6 if len(names) <= _MOST_CURVES else 0.16
+    return 6.5, max(ONE_PANEL[1] - 1, 0.9 + row * len(names))
+
+
+def _draw_rows(
+    ax: Axes, bins: FloatArray, rows: FloatArray, names: list[str], label: str, signed: bool
+) -> None:
+    peak = float(np.abs(rows).max()) or 1.0
+    if len(rows) <= _MOST_CURVES:
+        _draw_curves(ax, bins, rows, names, peak, signed)
+        ax.set_ylabel(label)
+        return
+    image = ax.imshow(
+        rows,
+        cmap="RdBu_r" if signed else "Blues",
+        vmin=-peak * signed,
+        vmax=peak,
+        aspect="auto",
+        interpolation="nearest",
+        extent=(bins[0], bins[-1], len(rows) - 0.5, -0.5),
+    )
+    ax.set_yticks(range(len(rows)), names, fontsize="small")
+    ax.set_ylabel("Edge")
+    ax.figure.colorbar(image, cax=ax.inset_axes((1.02, 0, 0.025, 1)), label=label)
+
+
+def _draw_curves(
+    ax: Axes, bins: FloatArray, rows: FloatArray, names: list[str], peak: float, signed: bool
+) -> None:
+    """Draw each row about a baseline of its own, the first on top."""
+    low, high = (-1.2 * peak, 1.2 * peak) if signed else (-0.1 * peak, 1.2 * peak)
+    baselines = (high - low) * np.arange(len(rows))[::-1]
+    for row, name, baseline in zip(rows, names, baselines, strict=True):
+        ax.axhline(baseline, color=PALE, linewidth=0.6, zorder=0)
+        ax.stairs(row + baseline, bins, baseline=None, color=BLUE, linewidth=0.7, label=name)
+        middle = baseline + (low + high) / 2
+        ax.text(1.01, middle, name, va="center", transform=ax.get_yaxis_transform())
+    mark = _round_below(0.85 * peak)
+    marks = [-mark, 0, mark] if signed else [0, mark]
+    ticks = [f"{each:g}".replace("-", "−") for each in marks] * len(rows)
+    ax.set_yticks(np.add.outer(baselines, marks).ravel(), ticks, fontsize="small")
+    ax.set_ylim(low, baselines[0] + high)
+
+
+def _round_below(value: float) -> float:
+    decade = 10.0 ** np.floor(np.log10(value))
+    return float(decade * np.floor(value / decade))

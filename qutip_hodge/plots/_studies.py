@@ -1,0 +1,159 @@
+"""The figures of the three studies."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .. import _checks
+from ..models.edges import format_edges
+from ..studies.criteria import CriteriaComparison
+from ..studies.dephasing import DephasingScan
+from ..studies.random_sets import RandomSets
+from ._canvas import Panels, one_axes, panels
+from ._style import BLUE, EFFICIENCY, GREEN, GREY, RED, SKY, Units, efficiency_axis
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+def dephasing_scan(
+    scan: DephasingScan, *, time_unit: str | None = "ps", fig: Figure | None = None
+) -> tuple[Figure, Panels]:
+    """Draw η against the dephasing rate, G and C against it, and η against each of those.
+
+    Parameters
+    ----------
+    scan : DephasingScan
+    time_unit : str or None
+        The model's unit of time. With "ps" rates are shown in cm⁻¹.
+    fig : matplotlib.figure.Figure, optional
+
+    Returns
+    -------
+    fig, axes
+        An array of four axes, in the order above.
+    """
+    _checks.instance("scan", scan, DephasingScan)
+    units = Units(time_unit)
+    fig, axes = panels(fig, (7.5, 5.8), "ab;cd")
+    order = np.argsort(scan.rates)
+    rates, efficiencies = scan.rates[order] * units.frequency_scale, scan.efficiencies[order]
+    axes[0].plot(rates, efficiencies, color=BLUE)
+    axes[0].set_ylabel(EFFICIENCY)
+    for ax, name, norms, spearman, colour, dashes in (
+        (axes[2], "Gradient norm $G$", scan.G[order], scan.spearman_G, GREEN, "-"),
+        (axes[3], "Cycle norm $C$", scan.C[order], scan.spearman_C, RED, "--"),
+    ):
+        axes[1].plot(rates, norms, dashes, color=colour, label=name)
+        ax.plot(norms, efficiencies, "o", color=colour, markersize=3)
+        ax.set(xlabel=name, ylabel=EFFICIENCY)
+        ax.set_title(f"Spearman {spearman:.4f}", fontsize="medium")
+    axes[1].set_ylabel("Norm of the integrated current")
+    axes[1].legend(fontsize="small", frameon=False)
+    for ax in axes[:2]:
+        ax.set_xlabel(units.frequency(r"Dephasing rate $\gamma$", "1/{}"))
+        if rates[0] > 0:
+            ax.set_xscale("log")
+        elif rates[-1] > 0:
+            ax.set_xscale("symlog", linthresh=rates[rates > 0][0])
+            ax.set_xlim(left=0)
+    return fig, axes
+
+
+def random_sets(
+    study: RandomSets,
+    *,
+    time_unit: str | None = "ps",
+    fig: Figure | None = None,
+    ax: Axes | None = None,
+) -> tuple[Figure, Axes]:
+    """Draw η against fluence for the random sets and the chosen one, with both tail fractions.
+
+    Parameters
+    ----------
+    study : RandomSets
+    time_unit : str or None
+        The model's unit of time, whose inverse is that of the fluence.
+    fig : matplotlib.figure.Figure, optional
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    fig, ax
+    """
+    _checks.instance("study", study, RandomSets)
+    units, chosen = Units(time_unit), study.chosen
+    fig, ax = one_axes(fig, ax, (5.5, 4.0))
+    label = f"{len(study.sets)} random sets"
+    ax.plot(study.fluences, study.efficiencies, "o", color=BLUE, ms=4, alpha=0.7, label=label)
+    label = f"chosen: {format_edges(chosen.pulse.edges, most=4)}"
+    ax.plot(chosen.fluence, chosen.efficiency, "*", color=RED, markersize=13, label=label)
+    ax.axhline(chosen.efficiency, color=GREY, linestyle=":", linewidth=1, zorder=1)
+    ax.axvline(chosen.fluence, color=GREY, linestyle=":", linewidth=1, zorder=1)
+    fluences = np.append(study.fluences, chosen.fluence)
+    if 0 < 10 * fluences.min() < fluences.max():
+        ax.set_xscale("log")
+    ax.set_xlabel(units.inverse_time("Fluence"))
+    efficiency_axis(ax, np.append(study.efficiencies, chosen.efficiency))
+    tails = rf"{study.p_efficiency:.3g} in $\eta$, {study.p_fluence:.3g} in fluence"
+    ax.legend(
+        title=f"Tail fractions: {tails}",
+        title_fontsize="small",
+        fontsize="small",
+        frameon=False,
+        ncols=2,
+        loc="lower center",
+        bbox_to_anchor=(0.5, 1),
+    )
+    return fig, ax
+
+
+def criteria(
+    comparison: CriteriaComparison, *, time_unit: str | None = "ps", fig: Figure | None = None
+) -> tuple[Figure, Panels]:
+    """Draw how each criterion differs from the first, in η and in fluence.
+
+    Each network is a dot. Below the dots are their mean and its 95% confidence interval.
+
+    Parameters
+    ----------
+    comparison : CriteriaComparison
+        Of two or more criteria.
+    time_unit : str or None
+        The model's unit of time, whose inverse is that of the fluence.
+    fig : matplotlib.figure.Figure, optional
+
+    Returns
+    -------
+    fig, axes
+        An array of two axes.
+    """
+    _checks.instance("comparison", comparison, CriteriaComparison)
+    units = Units(time_unit)
+    base, *others = comparison.efficiency
+    if not others:
+        raise ValueError(f"comparison holds only {base!r}. Differences need two or more criteria.")
+    fig, axes = panels(fig, (8.0, 1.5 + 0.5 * len(others)), "ab", sharey=True)
+    rows, networks = np.arange(len(others)), len(comparison.problems)
+    spread = np.add.outer(rows, np.linspace(-0.3, -0.05, networks))
+    for ax, quantity, label in (
+        (axes[0], "efficiency", rf"$\eta$ less that of '{base}'"),
+        (axes[1], "fluence", units.inverse_time(f"Fluence less that of '{base}'")),
+    ):
+        values = getattr(comparison, quantity)
+        gaps = np.array([values[name] - values[base] for name in others])
+        (dots,) = ax.plot(gaps.ravel(), spread.ravel(), "o", color=SKY, markersize=2.5)
+        mean, low, high = np.transpose([comparison.difference(n, base, quantity) for n in others])
+        errors = [mean - low, high - mean]
+        bars = ax.errorbar(mean, rows + 0.15, xerr=errors, fmt="s", color="black", ms=4, capsize=3)
+        ax.axvline(0, color=GREY, linestyle=":", linewidth=1, zorder=1)
+        ax.locator_params(axis="x", nbins=5)
+        ax.set_xlabel(label)
+    axes[0].set_yticks(rows, others)
+    axes[0].set_ylim(len(others) - 0.5, -0.5)
+    names = [f"each of {networks} networks", "mean and 0.95 confidence interval"]
+    fig.legend([dots, bars], names, loc="outside upper center", ncols=2, frameon=False)
+    return fig, axes

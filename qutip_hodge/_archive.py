@@ -1,82 +1,82 @@
 """The file behind `save`, `load` and checkpoints. ``docs/saved-files.md`` gives its format."""
 
+import contextlib
 import functools
 import importlib.metadata
-import io
+import itertools
 import json
 import math
 import os
 import platform
 import uuid
 import zipfile
-import zlib
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
-from ._records import Arrays, Encoder, decode
+from ._records import ARRAY_KINDS, STORABLE, Decoder, Encoder, parameters
 from ._version import __version__
+from .control.problem import ControlProblem
+from .models.model import TransportModel
+from .models.operators import as_operator, entries, require_hermitian
 
 FORMAT = "qutip-hodge"
 FORMAT_VERSION = 1
-#: The most that a file may unpack to. A pulse on all pairs of 100 sites takes 40 MB.
-MAX_UNPACKED_BYTES = 4_000_000_000
+#: The most that a file may hold or unpack to. A pulse on all pairs of 100 sites takes 40 MB.
+MAX_BYTES = 4_000_000_000
 MAX_HEADER_BYTES = 100_000_000
+MAX_STATES = 5_000
+MAX_NESTING = 64
 
 _HEADER = "header.npy"
+_LIBRARIES = ("qutip", "qutip-qtrl", "numpy", "scipy", "numba")
+_MOST_EMPTY_ROWS = 1_000_000
+_PAIR_GROWTH = 8  # from a row of two integers to a tuple of them
 _DAMAGE = (
     zipfile.BadZipFile,
-    zlib.error,
     OSError,
     EOFError,
     ArithmeticError,
     AttributeError,
     LookupError,
-    MemoryError,
     RuntimeError,
     TypeError,
     ValueError,
 )
 
 
-class _Refusal(ValueError):
+class _Refusal(Exception):
     """A file that is whole, but not one that we can open."""
 
 
 def write_atomically(path: Path, content: bytes | memoryview) -> None:
     """Write a file so that a reader, or a crash, finds either the old one or the new."""
-    path = Path(os.path.realpath(path))
-    draft = path.with_name(f".{uuid.uuid4().hex}.tmp")
-    try:
-        with draft.open("xb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        if path.exists():
-            draft.chmod(path.stat().st_mode)
-        draft.replace(path)
-    except OSError as error:
-        raise ValueError(f"Cannot write {path}: {error.strerror}. Choose another path.") from error
-    finally:
-        if draft.exists():
-            draft.unlink()
+    with _replacing(path) as file:
+        file.write(content)
 
 
 def write_archive(path: Path, value: Any) -> None:
     """Write ``value`` with the format's version and those of the libraries."""
     encoder = Encoder()
-    content = encoder.encode(value)
     header = {"format": FORMAT, "version": FORMAT_VERSION, "libraries": _libraries()}
-    text = json.dumps(header | {"content": content}).encode()
-    arrays: dict[str, Any] = {"header": np.frombuffer(text, np.uint8), **encoder.arrays}
     try:
-        _require_size(len(text), sum(array.nbytes + 128 for array in arrays.values()))
+        header |= {"content": encoder.encode(value), "records": encoder.records}
+        text = json.dumps(header, separators=(",", ":")).encode()
+        # Whatever is written must open again.
+        _require_size("has a header of", len(text), MAX_HEADER_BYTES)
+        _Audit(header, {name: array.nbytes for name, array in encoder.arrays.items()})
+        arrays: dict[str, Any] = {"header": np.frombuffer(text, np.uint8), **encoder.arrays}
+        with _replacing(path) as file:
+            np.savez(file, **arrays)
+            _require_size("takes", file.tell(), MAX_BYTES)
+    except RecursionError:
+        raise ValueError(
+            f"Cannot write {path}: value contains itself or is nested too deeply. Flatten it."
+        ) from None
     except _Refusal as refusal:
-        raise ValueError(f"Cannot write {path}: it {refusal} Save it in parts.") from None
-    buffer = io.BytesIO()
-    np.savez(buffer, **arrays)
-    write_atomically(path, buffer.getbuffer())
+        raise ValueError(f"Cannot write {path}: value {refusal}") from None
 
 
 def read_archive(path: Path) -> Any:
@@ -87,26 +87,51 @@ def read_archive(path: Path) -> Any:
         raise ValueError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
     with file:
         try:
-            if file.read(2) != b"PK":
+            size = os.fstat(file.fileno()).st_size
+            _require_size("takes", size, MAX_BYTES)
+            if not b"PK".startswith(file.read(2)):
                 raise _Refusal("is not a file that qutip-hodge saved. Give one written by save().")
             with zipfile.ZipFile(file) as archive:
-                return _read(archive)
+                return _read(archive, size)
         except _Refusal as refusal:
             raise ValueError(f"{path} {refusal}") from None
         except _DAMAGE as error:
             raise ValueError(
-                f"{path} is truncated or damaged ({type(error).__name__}: {error}). "
+                f"{path} is truncated or damaged ({type(error).__name__}: {error!s:.200}). "
                 "Restore it from a copy, or compute it again."
             ) from error
 
 
-def _read(archive: zipfile.ZipFile) -> Any:
-    sizes = {member.filename: member.file_size for member in archive.infolist()}
-    _require_size(sizes.get(_HEADER, 0), sum(sizes.values()))
+@contextlib.contextmanager
+def _replacing(path: Path) -> Iterator[BinaryIO]:
+    """Give a draft beside ``path``, which takes its place only once it is whole."""
+    target = Path(os.path.realpath(path))
+    draft = target.parent / f".{uuid.uuid4().hex}.tmp"
     try:
-        header = json.loads(_array(archive, _HEADER).tobytes()) if _HEADER in sizes else None
-    except ValueError:
-        header = None
+        if target.exists() and not target.is_file():
+            raise ValueError(f"Cannot write {path}: it is a folder or a device. Name a file.")
+        with draft.open("xb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        if target.exists():
+            draft.chmod(target.stat().st_mode)
+        draft.replace(target)
+    except OSError as error:
+        raise ValueError(f"Cannot write {path}: {error.strerror}. Choose another path.") from error
+    finally:
+        with contextlib.suppress(OSError):
+            draft.unlink()
+
+
+def _read(archive: zipfile.ZipFile, file_bytes: int) -> Any:
+    members = archive.infolist()
+    sizes = {member.filename: member.file_size for member in members}
+    header = None
+    if _HEADER in sizes:
+        _require_size("has a header of", sizes[_HEADER], MAX_HEADER_BYTES)
+        with contextlib.suppress(ValueError):
+            header = json.loads(_array(archive, _HEADER).tobytes())
     if not isinstance(header, dict) or header.get("format") != FORMAT:
         raise _Refusal("is an archive, but not one of qutip-hodge. Give one written by save().")
     if header["version"] > FORMAT_VERSION:
@@ -114,33 +139,122 @@ def _read(archive: zipfile.ZipFile) -> Any:
             f"has format version {header['version']}, which is newer than the {FORMAT_VERSION} "
             "that this release reads. Upgrade qutip-hodge."
         )
-    arrays: Arrays = {name.removesuffix(".npy"): _array(archive, name) for name in sizes}
-    return decode(header["content"], arrays)
-
-
-def _require_size(header_bytes: int, total_bytes: int) -> None:
-    for part, size, limit in (
-        ("unpacks to", total_bytes, MAX_UNPACKED_BYTES),
-        ("has a header of", header_bytes, MAX_HEADER_BYTES),
-    ):
-        if size > limit:
-            raise _Refusal(f"{part} {size / 1e6:.0f} MB, past the limit of {limit / 1e6:.0f} MB.")
+    # With nothing compressed and nothing shared, reading takes no more memory than the file.
+    if sum(sizes.values()) > file_bytes or any(member.compress_type for member in members):
+        raise _Refusal("is compressed or claims more than it holds. Give one written by save().")
+    audit = _Audit(header, {name.removesuffix(".npy"): size for name, size in sizes.items()})
+    arrays = {name: _array(archive, f"{name}.npy") for name in audit.arrays}
+    return Decoder(header["records"], arrays, _Builder()).decode(header["content"])
 
 
 def _array(archive: zipfile.ZipFile, name: str) -> Any:
-    with archive.open(name) as member:
+    listed = archive.getinfo(name)
+    if listed.compress_type:
+        raise ValueError(f"{name} is compressed")
+    with archive.open(listed) as member:
         # NumPy allocates whatever a header claims, so compare the claim with the member first.
         np.lib.format.read_magic(member)
         shape, _, dtype = np.lib.format.read_array_header_1_0(member)
-        if math.prod(shape) * dtype.itemsize > archive.getinfo(name).file_size:
-            raise ValueError(f"{name} is shorter than its shape")
+        if dtype.kind not in ARRAY_KINDS or dtype.itemsize == 0:
+            raise ValueError(f"{name} holds {dtype} values; pickles are never loaded")
+        if math.prod(shape) * dtype.itemsize != listed.file_size - member.tell():
+            raise ValueError(f"{name} does not have the size that its shape claims")
+        if 0 in shape and math.prod(itertools.takewhile(bool, shape)) > _MOST_EMPTY_ROWS:
+            raise ValueError(f"{name} claims too many empty rows")
         member.seek(0)
         return np.lib.format.read_array(member, allow_pickle=False)
 
 
+def _require_size(verb: str, size: int, limit: int) -> None:
+    if size > limit:
+        raise _Refusal(
+            f"{verb} {size / 1e6:.0f} MB, past the limit of {limit / 1e6:.0f} MB. "
+            "Save it in smaller parts."
+        )
+
+
+class _Audit:
+    """Holds a header to the limits before anything is built, and lists the ``arrays`` it uses."""
+
+    def __init__(self, header: dict[str, Any], array_bytes: dict[str, int]) -> None:
+        self.arrays: set[str] = set()
+        self._array_bytes, self._bytes = array_bytes, 0
+        self._depths: dict[str, int] = {}
+        self._copied_bytes: dict[str, int] = {}
+        for name, record in header["records"].items():
+            kind, fields, before = record["type"], record["fields"], self._bytes
+            self._depths[name] = self._depth(list(fields.values()))
+            if kind == "Qobj":
+                # A model copies each operator that it is given.
+                self._bytes += 8 * _checked_states(fields["shape"])
+                self._copied_bytes[name] = self._bytes - before
+            elif kind not in STORABLE or not set(fields) <= set(parameters(kind)):
+                raise _Refusal(
+                    f"holds a {kind!s:.60} that this release does not know. Upgrade qutip-hodge."
+                )
+        self._depth(header["content"])
+        _require_size("unpacks to", self._bytes, MAX_BYTES)
+
+    def _depth(self, tree: Any) -> int:
+        if not isinstance(tree, list | dict):
+            return 0
+        match tree:
+            case {"record": name}:
+                self._bytes += self._copied_bytes.get(name, 0)
+                return self._depths[name]
+            case {"array": name}:
+                self._use(name, 1)
+                return 0
+            case {"pairs": {"array": name}}:
+                self._use(name, _PAIR_GROWTH)
+                return 0
+            case dict():
+                return max(map(self._depth, tree.values()), default=0)
+        depth = 1 + max(map(self._depth, tree), default=0)
+        if depth > MAX_NESTING:
+            raise _Refusal(f"is nested past the limit of {MAX_NESTING} levels. Flatten it.")
+        return depth
+
+    def _use(self, array: str, growth: int) -> None:
+        self._bytes += growth * self._array_bytes[array]
+        self.arrays.add(array)
+
+
+def _checked_states(shape: list[int]) -> int:
+    if min(shape) < 1:
+        raise ValueError(f"an operator has the shape {shape}")
+    if max(shape) > MAX_STATES:
+        raise _Refusal(
+            f"has an operator on {max(shape)} states, past the limit of {MAX_STATES}. "
+            "Save a smaller system."
+        )
+    return max(shape)
+
+
+class _Builder:
+    """Calls the constructors. Models that differ only in H share the rest, as samples do."""
+
+    def __init__(self) -> None:
+        self._models: dict[tuple[Any, ...], TransportModel] = {}
+
+    def __call__(self, cls: type, fields: dict[str, Any]) -> Any:
+        if cls is ControlProblem and fields.get("edges") is None:
+            raise ValueError("a problem has no edges")  # the default could be millions of them
+        return self._model(**fields) if cls is TransportModel else cls(**fields)
+
+    def _model(self, H: Any, c_ops: Any, rho0: Any, target: Any, labels: Any) -> TransportModel:
+        H = as_operator("H", H)
+        pattern = entries(H)  # decides which states are sites
+        operators = map(id, (rho0, target, *c_ops))
+        key = str(H.dims), pattern.row.tobytes(), pattern.col.tobytes(), *labels, *operators
+        if key in self._models:
+            require_hermitian("H", H)
+            return self._models[key]._with(H=H)
+        self._models[key] = TransportModel(H, c_ops, rho0, target, labels=labels)
+        return self._models[key]
+
+
 @functools.cache
 def _libraries() -> dict[str, str]:
-    others = {
-        name: importlib.metadata.version(name) for name in ("qutip", "numpy", "scipy", "numba")
-    }
+    others = {name: importlib.metadata.version(name) for name in _LIBRARIES}
     return {FORMAT: __version__, "python": platform.python_version(), **others}

@@ -1,23 +1,25 @@
 """A folder that keeps each finished job, under a hash of what the job was."""
 
+import contextlib
 import json
 import os
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 from ._archive import FORMAT, FORMAT_VERSION, read_archive, write_archive, write_atomically
-from ._records import fingerprint
-
-MISSING = object()
+from ._records import Encoder, fingerprint
+from ._version import __version__
 
 
 class Checkpoint:
     """The finished jobs of one problem. Jobs are deterministic, so a rerun asks for the same."""
 
     def __init__(self, folder: Any, subject: object) -> None:
-        if not isinstance(folder, str | os.PathLike):
+        if not isinstance(folder, str | os.PathLike) or folder == "":
             raise ValueError(f"checkpoint must be the path of a folder, but got {folder!r}.")
-        self.folder = Path(folder).expanduser()
+        self.folder = Path(folder).expanduser().absolute()
+        expected = {"format": FORMAT, "version": FORMAT_VERSION, "problem": fingerprint(subject)}
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
@@ -26,7 +28,6 @@ class Checkpoint:
                 "Choose another path."
             ) from error
         manifest = self.folder / "checkpoint.json"
-        expected = {"format": FORMAT, "version": FORMAT_VERSION, "problem": fingerprint(subject)}
         if not manifest.exists():
             write_atomically(manifest, json.dumps(expected).encode())
         try:
@@ -41,12 +42,18 @@ class Checkpoint:
                 "Choose another folder, or delete that one to start again."
             )
 
-    def get(self, key: str) -> Any:
-        """Return a job's result, or MISSING if it has to be computed."""
-        try:
-            return read_archive(self._path(key))
-        except ValueError:
-            return MISSING
+    def keys(self, function: Callable[..., Any], jobs: Sequence[tuple[Any, ...]]) -> list[str]:
+        """Return a name for each job. Another release may compute otherwise, so has other names."""
+        encoder = Encoder()
+        return [fingerprint((__version__, function.__name__, job), encoder) for job in jobs]
+
+    def finished(self, keys: Sequence[str]) -> dict[int, Any]:
+        """Return the results that are kept, by index. A damaged one is computed again."""
+        results = {}
+        for index, key in enumerate(keys):
+            with contextlib.suppress(ValueError):
+                results[index] = read_archive(self._path(key))
+        return results
 
     def put(self, key: str, result: Any) -> None:
         """Keep a job's result."""

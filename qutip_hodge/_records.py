@@ -1,4 +1,4 @@
-"""Our objects as plain data: a JSON tree and a set of arrays, with no pickle.
+"""Our objects as plain data: JSON records and a set of arrays, with no pickle.
 
 A storable object is its class name and its constructor's arguments, each read from the attribute
 of the same name. Loading calls the constructor, so its checks apply to files too. Class and
@@ -10,6 +10,7 @@ import hashlib
 import inspect
 import json
 import math
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numpy as np
@@ -18,9 +19,13 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 Arrays = dict[str, NDArray[Any]]
+Records = dict[str, Any]
 _Class = TypeVar("_Class", bound=type)
 
 STORABLE: dict[str, type] = {}
+ARRAY_KINDS = "biufcU"
+
+_MANY_PAIRS = 16  # from which a tuple of edges is smaller as an array
 
 
 def storable(cls: _Class) -> _Class:
@@ -31,24 +36,30 @@ def storable(cls: _Class) -> _Class:
 
 def arguments(instance: object) -> dict[str, Any]:
     """Return the arguments that would build ``instance`` again."""
-    return {name: getattr(instance, name) for name in _parameters(instance.__class__.__name__)}
+    return {name: getattr(instance, name) for name in parameters(instance.__class__.__name__)}
 
 
 @functools.cache
-def _parameters(class_name: str) -> tuple[str, ...]:
+def parameters(class_name: str) -> tuple[str, ...]:
+    """Return the names of a storable class's fields."""
     return tuple(inspect.signature(STORABLE[class_name]).parameters)
 
 
 class Encoder:
-    """Turns a value into a JSON tree, gathering each distinct array once in ``arrays``."""
+    """Turns a value into a JSON tree that refers to ``records`` and ``arrays``.
+
+    Both are named by a hash of their content, so what many objects share is kept once, and equal
+    values have equal trees.
+    """
 
     def __init__(self) -> None:
+        self.records: Records = {}
         self.arrays: Arrays = {}
         self._seen: dict[int, tuple[object, Any]] = {}
 
     def encode(self, value: Any) -> Any:
         """Return the tree of ``value``."""
-        if isinstance(value, np.generic):
+        if isinstance(value, np.generic) and value.dtype.kind in ARRAY_KINDS:
             value = value.item()
         if isinstance(value, float) and not math.isfinite(value):
             return {"float": repr(value)}
@@ -60,62 +71,120 @@ class Encoder:
         return self._seen[id(value)][1]
 
     def _encode_compound(self, value: Any) -> Any:
-        if isinstance(value, np.ndarray) and value.dtype.kind in "biufc":
-            return {"array": self._keep(value)}
+        if isinstance(value, complex):
+            return {"complex": [self.encode(value.real), self.encode(value.imag)]}
+        if type(value) is np.ndarray and value.dtype.kind in ARRAY_KINDS:
+            return self._array(value)
         if isinstance(value, list):
             return [self.encode(item) for item in value]
         if isinstance(value, tuple):
+            if len(value) >= _MANY_PAIRS and all(map(_is_index_pair, value)):
+                return {"pairs": self._array(np.array(value, dtype="<i8"))}
             return {"tuple": [self.encode(item) for item in value]}
         if isinstance(value, dict):
             return {"dict": [[self.encode(key), self.encode(item)] for key, item in value.items()]}
         if isinstance(value, qt.Qobj):
-            matrix = sparse.coo_array(value.full())
-            places = np.array([matrix.row, matrix.col], dtype=np.int64)
-            return {
-                "qobj": self._keep(matrix.data),
-                "places": self._keep(places),
-                "dims": value.dims,
-            }
+            return self._record("Qobj", _qobj_fields(value))
         if STORABLE.get(type(value).__name__) is type(value):
-            fields = {name: self.encode(item) for name, item in arguments(value).items()}
-            return {"type": type(value).__name__, "fields": fields}
+            return self._record(type(value).__name__, arguments(value))
+        kind = type(value).__name__ + (f" of {value.dtype}" if type(value) is np.ndarray else "")
         raise ValueError(
-            f"A {type(value).__name__} cannot be saved. Save models, problems, pulses and "
-            "results, or lists and dicts of them."
+            f"A value of type {kind} cannot be saved. Save models, problems, pulses and results, "
+            "or lists and dicts of them and of numbers, text, arrays and Qobj."
         )
 
-    def _keep(self, array: NDArray[Any]) -> str:
-        digest = hashlib.sha256(f"{array.dtype.str}{array.shape}".encode())
-        digest.update(array.tobytes())
-        name = digest.hexdigest()[:24]
+    def _record(self, class_name: str, fields: dict[str, Any]) -> Any:
+        record = {"type": class_name, "fields": {k: self.encode(v) for k, v in fields.items()}}
+        name = _digest(json.dumps(record).encode())
+        self.records[name] = record
+        return {"record": name}
+
+    def _array(self, array: NDArray[Any]) -> Any:
+        name = _digest(f"{array.dtype.str}{array.shape}".encode(), np.ascontiguousarray(array))
         self.arrays[name] = array
-        return name
+        return {"array": name}
 
 
-def decode(tree: Any, arrays: Arrays) -> Any:
-    """Return the value of a tree made by `Encoder`."""
-    if isinstance(tree, list):
-        return [decode(item, arrays) for item in tree]
-    match tree:
-        case {"float": text}:
-            return float(text)
-        case {"array": name}:
-            return arrays[name]
-        case {"tuple": items}:
-            return tuple(decode(items, arrays))
-        case {"dict": pairs}:
-            return dict(decode(pairs, arrays))
-        case {"qobj": values, "places": places, "dims": dims}:
-            shape = tuple(map(math.prod, dims))
-            return qt.Qobj(sparse.csr_matrix((arrays[values], arrays[places]), shape), dims=dims)
-        case {"type": name, "fields": fields}:
-            return STORABLE[name](**{key: decode(item, arrays) for key, item in fields.items()})
-        case dict():
-            raise ValueError(f"unknown record with the keys {sorted(tree)}")
-    return tree
+class Decoder:
+    """Turns what an `Encoder` made back into values, with ``build(class, fields)`` for objects."""
+
+    def __init__(
+        self, records: Records, arrays: Arrays, build: Callable[[type, dict[str, Any]], Any]
+    ) -> None:
+        self._arrays, self._used = arrays, set[str]()
+        self._objects: dict[str, Any] = {}
+        for name, record in records.items():
+            fields = {key: self.decode(tree) for key, tree in record["fields"].items()}
+            kind = record["type"]
+            built = _qobj(**fields) if kind == "Qobj" else build(STORABLE[kind], fields)
+            self._objects[name] = built
+
+    def decode(self, tree: Any) -> Any:
+        """Return the value of a tree."""
+        if isinstance(tree, list):
+            return [self.decode(item) for item in tree]
+        if not isinstance(tree, dict):
+            return tree
+        match tree:
+            case {"record": name}:
+                return self._objects[name]
+            case {"array": name}:
+                # Arrays that were merely equal must not change together.
+                array = self._arrays[name].copy("K") if name in self._used else self._arrays[name]
+                self._used.add(name)
+                return array
+            case {"float": text}:
+                return float(text)
+            case {"complex": list(parts)}:
+                return complex(*self.decode(parts))
+            case {"pairs": {"array": name}}:
+                return tuple((m, n) for m, n in self._arrays[name].tolist())
+            case {"tuple": list(items)}:
+                return tuple(self.decode(items))
+            case {"dict": list(pairs)}:
+                return dict(self.decode(pairs))
+        raise ValueError(f"unknown value with the keys {sorted(tree)[:5]}")
 
 
 def fingerprint(value: Any, encoder: Encoder | None = None) -> str:
     """Return a hash that two values share only if they hold the same data."""
-    tree = (encoder or Encoder()).encode(value)
-    return hashlib.sha256(json.dumps(tree).encode()).hexdigest()[:32]
+    return _digest(json.dumps((encoder or Encoder()).encode(value)).encode())
+
+
+def _digest(*parts: Any) -> str:
+    digest = hashlib.sha256()
+    for part in parts:
+        digest.update(part)
+    return digest.hexdigest()[:24]
+
+
+def _is_index_pair(item: Any) -> bool:
+    return (
+        type(item) is tuple
+        and len(item) == 2
+        and all(type(index) is int and 0 <= index < 2**63 for index in item)
+    )
+
+
+def _qobj_fields(value: qt.Qobj) -> dict[str, Any]:
+    """Return the non-zero entries row by row, which is the same for every storage format."""
+    if isinstance(value.data, qt.data.CSR):
+        matrix = value.data.as_scipy().copy()
+        matrix.sum_duplicates()
+        matrix.eliminate_zeros()
+    else:
+        matrix = sparse.csr_matrix(value.full())
+    rows = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+    return {
+        "values": matrix.data + 0.0,  # turns −0 into 0
+        "places": np.array([rows, matrix.indices], dtype="<i8"),
+        "shape": list(value.shape),
+        "dims": value.dims,
+        "superrep": value.superrep,
+    }
+
+
+def _qobj(values: Any, places: Any, shape: Any, dims: Any, superrep: str | None) -> qt.Qobj:
+    rows, columns = places
+    matrix = sparse.csr_matrix((values, (rows, columns)), tuple(shape))
+    return qt.Qobj(matrix, dims=dims, superrep=superrep)

@@ -2,26 +2,34 @@
 
 import contextlib
 import functools
+import importlib
+import multiprocessing
 import os
+import queue
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, wait
+import uuid
+from collections.abc import Callable, Generator, Sequence
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ThreadPoolExecutor
+from dataclasses import dataclass
 from typing import Any
 
 from qutip.ui.progressbar import progress_bars
 
 from . import _checks
-from ._checkpoint import MISSING, Checkpoint
-from ._records import Encoder, fingerprint
+from ._checkpoint import Checkpoint
 from .dynamics.threads import ONE_BLAS_THREAD, available_cpus, thread_limit
 
 CheckpointPath = str | os.PathLike[str] | None
 _Job = tuple[Any, ...]
-_Outcomes = Iterator[tuple[int, Any]]
+_Tasks = dict[int, Callable[[], Any]]
+_Futures = dict[int, Future[Any]]
+_Outcomes = Generator[tuple[int, Any], None, None]
 
 _IDLE_SECONDS = 60  # after which a local worker gives its memory back
+_PARENT_CHECK_SECONDS = 0.2
+_BAR_PACKAGES = {"tqdm": "tqdm", "html": "IPython"}
 
 
 class JobError(RuntimeError):
@@ -53,31 +61,29 @@ class Runner:
         executor: Executor | None = None,
         checkpoint: CheckpointPath = None,
     ) -> None:
-        style = progress_bar or False
-        if not isinstance(style, str | bool) or style not in progress_bars:
+        if hasattr(executor, "get_executor"):
+            raise ValueError("executor is a Dask client. Pass client.get_executor() instead.")
+        if isinstance(executor, type) or not (executor is None or hasattr(executor, "submit")):
             raise ValueError(
-                "progress_bar must be False, True, 'text', 'enhanced' or 'tqdm', "
-                f"but got {progress_bar!r}."
-            )
-        if executor is not None and not callable(getattr(executor, "submit", None)):
-            raise ValueError(
-                f"executor must be a concurrent.futures.Executor, but got {executor!r}."
+                "executor must be a concurrent.futures.Executor, such as ThreadPoolExecutor(2), "
+                f"but got {executor!r}."
             )
         if executor is not None and num_cpus is not None:
             raise ValueError(
                 "Give num_cpus or executor, not both: an executor has its own workers."
             )
-        if hasattr(executor, "get_executor"):
-            raise ValueError("executor is a Dask client. Pass client.get_executor() instead.")
-        self._style, self._executor = style, executor
+        self._style, self._executor = _checked_style(progress_bar), executor
         self._cpus = available_cpus() if num_cpus is None else _checks.count("num_cpus", num_cpus)
+        # A daemon, such as a worker of multiprocessing.Pool, may not start processes.
+        self._has_local_workers = (
+            executor is None and self._cpus > 1 and not multiprocessing.current_process().daemon
+        )
         self._checkpoint = None if checkpoint is None else Checkpoint(checkpoint, subject)
 
     def warm_up(self) -> None:
         """Start the local workers, so that they do their imports while this process works."""
-        if self._executor is None and self._cpus > 1:
-            for _ in range(self._cpus):
-                self._local_pool().submit(_import_kernels, os.getpid())
+        if self._has_local_workers:
+            _WORKERS.submit(self._cpus, dict.fromkeys(range(self._cpus), _import_kernels))
 
     def map(
         self, label: str, function: Callable[..., Any], jobs: Sequence[_Job], ticks: int = 0
@@ -86,38 +92,28 @@ class Runner:
 
         A lone job shows its own progress if ``ticks`` says how often it may call ``tick=``.
         """
-        results: dict[int, Any] = {}
-        keys = []
-        if self._checkpoint:
-            encoder = Encoder()
-            keys = [fingerprint((function.__name__, job), encoder) for job in jobs]
-            kept = enumerate(map(self._checkpoint.get, keys))
-            results = {index: result for index, result in kept if result is not MISSING}
+        checkpoint = self._checkpoint
+        keys = checkpoint.keys(function, jobs) if checkpoint else []
+        results = checkpoint.finished(keys) if checkpoint else {}
         pending = {index: job for index, job in enumerate(jobs) if index not in results}
         if self._style and jobs:
             resumed = f" ({len(results)} of {len(jobs)} from the checkpoint)" if results else ""
             print(f"{label}{resumed}", flush=True)
-        if not pending:
-            return [results[index] for index in range(len(jobs))]
 
-        here = self._executor is None and (self._cpus == 1 or len(pending) == 1)
-        ticking = here and len(pending) == 1 and ticks > 0
-        bar = progress_bars[self._style](ticks if ticking else len(pending))
-        if ticking:
-            function = functools.partial(function, tick=bar.update)
-        outcomes = self._run_here(function, pending) if here else self._share(function, pending)
         errors = {}
-        with contextlib.closing(outcomes):  # type: ignore[type-var]
-            for index, outcome in outcomes:
-                if isinstance(outcome, BaseException):
-                    errors[index] = outcome
-                else:
+        try:
+            with contextlib.closing(self._with_progress(function, pending, ticks)) as outcomes:
+                for index, outcome in outcomes:
+                    if isinstance(outcome, BaseException):
+                        errors[index] = outcome
+                        continue
                     results[index] = outcome
-                    if self._checkpoint:
-                        self._checkpoint.put(keys[index], outcome)
-                if not ticking:
-                    bar.update()
-        bar.finished()
+                    if checkpoint:
+                        checkpoint.put(keys[index], outcome)
+        except BaseException:
+            if self._has_local_workers:
+                _WORKERS.kill()
+            raise
         if errors:
             raise self._failure(label, results, errors)
         return [results[index] for index in range(len(jobs))]
@@ -128,107 +124,216 @@ class Runner:
         first = errors[min(errors)]
         if not results and isinstance(first, ValueError):
             return first  # bad input, which no retry would mend
-        remedy = "Call again to retry them" if self._checkpoint else "Pass checkpoint= to resume"
+        remedy = (
+            "The checkpoint keeps the finished work, so the same call retries only these."
+            if self._checkpoint
+            else "Pass checkpoint= to keep finished work for a second call."
+        )
         failure = JobError(
-            f"{label}: {len(errors)} of {len(errors) + len(results)} jobs failed, the first with "
-            f"{type(first).__name__}: {first} The others are kept. {remedy}."
+            f"{label}: {len(errors)} of {len(errors) + len(results)} jobs failed. {remedy} "
+            f"The first raised {type(first).__name__}: {first}"
         )
         failure.results, failure.errors, failure.__cause__ = results, errors, first
         return failure
 
-    def _run_here(self, function: Callable[..., Any], jobs: dict[int, _Job]) -> _Outcomes:
-        for index, job in jobs.items():
-            try:
-                outcome = _run_job(function, job, self._cpus)
-            except Exception as error:
-                outcome = error
-            yield index, outcome
-
-    def _share(self, function: Callable[..., Any], jobs: dict[int, _Job]) -> _Outcomes:
-        if self._executor is not None:
-            yield from _submit_all(self._executor, function, jobs, 1, None)
+    def _with_progress(
+        self, function: Callable[..., Any], jobs: dict[int, _Job], ticks: int
+    ) -> _Outcomes:
+        if not jobs:
             return
-        threads, parent = max(1, self._cpus // len(jobs)), os.getpid()
-        pool = self._local_pool()
+        ticking = self._executor is None and len(jobs) == 1 and ticks > 0
+        bar = progress_bars[self._style](ticks if ticking else len(jobs))
+        if ticking:
+            function = functools.partial(function, tick=bar.update)
         try:
-            lost = []
-            for index, outcome in _submit_all(pool, function, jobs, threads, parent):
-                if isinstance(outcome, BrokenExecutor):
-                    lost.append(index)
-                else:
-                    yield index, outcome
-            # A dying worker takes the whole pool's jobs along. Alone, only the culprit fails.
-            for index in lost:
-                pool = self._local_pool()
-                yield from _submit_all(pool, function, {index: jobs[index]}, self._cpus, parent)
-        except BaseException:
-            pool.shutdown(kill_workers=True)
-            raise
+            with contextlib.closing(self._run(function, jobs)) as outcomes:
+                for outcome in outcomes:
+                    yield outcome
+                    if not ticking:
+                        bar.update()
+        finally:
+            bar.finished()
 
-    def _local_pool(self) -> Any:
+    def _run(self, function: Callable[..., Any], jobs: dict[int, _Job]) -> _Outcomes:
+        def tasks(threads: int) -> _Tasks:
+            return {index: _Task(function, job, threads) for index, job in jobs.items()}
+
+        if self._executor is not None:
+            return _run_on(self._executor, tasks(1))
+        if self._has_local_workers and len(jobs) > 1:
+            return _run_on_local_workers(self._cpus, tasks(max(1, self._cpus // len(jobs))))
+        return _run_here(tasks(self._cpus))
+
+
+def _checked_style(progress_bar: Any) -> str | bool | None:
+    if not isinstance(progress_bar, str | bool | None) or progress_bar not in progress_bars:
+        raise ValueError(
+            "progress_bar must be False, True, 'text', 'enhanced', 'tqdm' or 'html', "
+            f"but got {progress_bar!r}."
+        )
+    if package := _BAR_PACKAGES.get(str(progress_bar).lower()):
+        try:
+            importlib.import_module(package)
+        except ImportError:
+            raise ValueError(
+                f"progress_bar={progress_bar!r} needs {package}. Install it, or use 'text'."
+            ) from None
+    return progress_bar
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class _Task:
+    """A job as one callable, since Dask would look inside its arguments for tasks of its own."""
+
+    function: Callable[..., Any]
+    job: _Job
+    threads: int
+
+    def __call__(self) -> Any:
+        with ONE_BLAS_THREAD, thread_limit(self.threads):
+            return self.function(*self.job)
+
+    def __dask_tokenize__(self) -> str:
+        # Or Dask merges equal jobs, and cancelling one call's would cancel another's.
+        return uuid.uuid4().hex
+
+
+def _run_here(tasks: _Tasks) -> _Outcomes:
+    for index, task in tasks.items():
+        try:
+            outcome = task()
+        except Exception as error:
+            outcome = error
+        yield index, outcome
+
+
+def _run_on(executor: Executor, tasks: _Tasks) -> _Outcomes:
+    futures: _Futures = {}
+    try:
+        for index, task in tasks.items():
+            futures[index] = _submitted(executor, task)
+        yield from _as_finished(futures)
+    finally:
+        for future in futures.values():
+            future.cancel()
+
+
+def _run_on_local_workers(size: int, tasks: _Tasks) -> _Outcomes:
+    while tasks:
+        lost = []
+        for index, outcome in _as_finished(_WORKERS.submit(size, tasks)):
+            if isinstance(outcome, BrokenExecutor):
+                lost.append(index)
+            else:
+                yield index, outcome
+        # A dying worker takes all the pool's jobs along. They start in order, so the culprit is
+        # among the first; run alone, only it fails.
+        lost.sort()
+        for index in lost[:size]:
+            yield from _as_finished(_WORKERS.submit(size, {index: tasks[index]}))
+        tasks = {index: tasks[index] for index in lost[size:]}
+
+
+def _submitted(executor: Executor, task: Callable[[], Any]) -> Future[Any]:
+    try:
+        return executor.submit(task)
+    except Exception as error:  # the executor broke, but what it has finished still counts
+        failed: Future[Any] = Future()
+        failed.set_exception(error)
+        return failed
+
+
+def _as_finished(futures: _Futures) -> _Outcomes:
+    # Unlike as_completed, a callback also hears of a future that its executor cancelled.
+    finished: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
+    indices = {future: index for index, future in futures.items()}
+    for future in indices:
+        future.add_done_callback(finished.put)
+    while indices:
+        try:
+            future = finished.get(timeout=1)  # with a timeout, Ctrl-C gets through on Windows too
+        except queue.Empty:
+            continue
+        if future.cancelled():
+            yield indices.pop(future), CancelledError("The executor cancelled the job.")
+        else:
+            error = future.exception()
+            yield indices.pop(future), future.result() if error is None else error
+
+
+class _LocalWorkers(threading.local):
+    """A loky pool that lasts from call to call. loky's reusable one is left to the user."""
+
+    _pool: Any = None
+    _size = 0
+    _owner = 0  # a forked child cannot use its parent's pool
+
+    def submit(self, size: int, tasks: _Tasks) -> _Futures:
+        """Give tasks to this many workers, starting them if need be."""
+        if (self._size, self._owner) == (size, os.getpid()):
+            futures = self._submit(tasks)
+            first = next(iter(futures.values()))
+            if not (first.done() and isinstance(first.exception(), BrokenExecutor)):
+                return futures
+        self._replace(size)
+        return self._submit(tasks)
+
+    def kill(self) -> None:
+        """End the workers at once, whatever they are doing."""
+        pool, owner = self._pool, self._owner
+        self._pool, self._owner = None, 0
+        if owner == os.getpid():
+            pool.shutdown(kill_workers=True)
+
+    def _replace(self, size: int) -> None:
         import loky
 
-        # Ctrl-C reaches the workers too, and it is this process that should deal with it.
-        return loky.get_reusable_executor(
-            self._cpus,
-            timeout=_IDLE_SECONDS,
-            initializer=signal.signal,
-            initargs=(signal.SIGINT, signal.SIG_IGN),
+        self.kill()
+        self._pool = loky.ProcessPoolExecutor(
+            size, timeout=_IDLE_SECONDS, initializer=_start_worker, initargs=(os.getpid(),)
         )
+        self._size, self._owner = size, os.getpid()
+
+    def _submit(self, tasks: _Tasks) -> _Futures:
+        pool = self._pool
+
+        def submit_all() -> _Futures:
+            _block_interrupts()
+            return {index: _submitted(pool, task) for index, task in tasks.items()}
+
+        # Submitting starts processes. On another thread, Ctrl-C cannot leave one half started.
+        try:
+            with ThreadPoolExecutor(1) as starter:
+                return starter.submit(submit_all).result()
+        except BaseException:
+            self.kill()
+            raise
 
 
-def _submit_all(
-    executor: Executor,
-    function: Callable[..., Any],
-    jobs: dict[int, _Job],
-    threads: int,
-    parent: int | None,
-) -> _Outcomes:
-    futures = {}
-    try:
-        for index, job in jobs.items():
-            try:
-                # A partial is opaque to Dask, which would otherwise look inside tuples for tasks.
-                task = functools.partial(_run_job, function, job, threads, parent)
-                futures[executor.submit(task)] = index
-            except BrokenExecutor as error:
-                yield index, error
-        while futures:
-            # With a timeout, Ctrl-C gets through on Windows too.
-            for future in wait(futures, timeout=1, return_when=FIRST_COMPLETED).done:
-                try:
-                    outcome = future.result()
-                except Exception as error:
-                    outcome = error
-                yield futures.pop(future), outcome
-    finally:
-        if parent is None:  # our own workers are killed instead
-            for future in futures:
-                future.cancel()
+_WORKERS = _LocalWorkers()
 
 
-def _run_job(
-    function: Callable[..., Any], job: _Job, threads: int, parent: int | None = None
-) -> Any:
-    if parent is not None:
-        _exit_with(parent)
-    with ONE_BLAS_THREAD, thread_limit(threads):
-        return function(*job)
+def _block_interrupts() -> None:
+    """Keep Ctrl-C from the processes that this thread starts, from their first instruction on."""
+    if os.name == "posix":
+        from multiprocessing import resource_tracker
+
+        resource_tracker.ensure_running()  # loky would start it later, which lifts the block
+        signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
 
 
-def _import_kernels(parent: int) -> None:
-    _exit_with(parent)
-    from .dynamics import site  # noqa: F401
-
-
-@functools.cache
-def _exit_with(parent: int) -> None:
-    """End this worker when its parent is killed, which loky does not."""
+def _start_worker(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and end when it is killed, which loky's workers do not."""
 
     def watch() -> None:
         while os.getppid() == parent:
-            time.sleep(0.5)
+            time.sleep(_PARENT_CHECK_SECONDS)
         os._exit(1)
 
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
     if os.name == "posix":
         threading.Thread(target=watch, daemon=True).start()
+
+
+def _import_kernels() -> None:
+    from .dynamics import site  # noqa: F401

@@ -6,7 +6,7 @@ from typing import Any
 #: Text properties under which "$" and "_" mean nothing.
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 
-_LONGEST = 12
+_LONGEST = 16
 
 
 def drawable(labels: Sequence[object]) -> list[str]:

@@ -15,6 +15,7 @@ from ..models.edges import EdgesLike
 from ._canvas import Panels, one_axes, panels
 from ._labels import PLAIN, drawable
 from ._layout import is_site_network, node_points, on_circle, spacing
+from ._shapes import band, barb, path
 from ._style import BLUE, GREY, ORANGE, PALE, RED
 
 if TYPE_CHECKING:
@@ -26,7 +27,7 @@ _MOST_ARROWS = 60
 _FAINTEST = 0.02  # of a panel's largest arrow
 _ROUNDING = 1e-9  # of the largest arrow in any panel
 _MOST_NAMED = 64
-_MOST_LEVEL_NAMES = 12
+_FEW_NODES = 12
 
 
 def network(
@@ -95,12 +96,14 @@ class _Drawing:
         self._largest = max(np.abs(values).max(initial=0) for values in self._values.values())
         self._driven = _node_pairs(flow, driven)
         self._points = node_points(flow, positions)
-        self._radius = min(0.13, 0.42 * spacing(self._points))
+        circular = on_circle(self._points)
+        self._crowded = circular and len(flow.nodes) > _FEW_NODES
+        self._radius = min(0.13, (0.36 if circular else 0.25) * spacing(self._points))
         self._is_site = np.ones(len(flow.nodes), dtype=bool)
         self._is_site[[0, -1]] = not is_site_network(flow)
         self._inside, self._beside = _node_names(flow, self._is_site)
-        self._reach = 1 + self._radius + 0.06 + 0.055 * max(map(len, self._beside))
-        self.inches = self._reach * (2.2 if len(flow.nodes) <= _MOST_LEVEL_NAMES else 2.9)
+        self._reach = 1.06 + self._radius + 0.045 * max(map(len, self._beside))
+        self.inches = self._reach * (2.9 if self._crowded else 2.4)
 
     def draw(self, ax: Axes, part: str) -> None:
         values = self._values[part]
@@ -136,9 +139,9 @@ class _Drawing:
             if m == n:
                 ax.add_patch(Circle(self._points[m], 1.4 * self._radius, color=ORANGE, alpha=0.4))
             else:
-                bands.append(_band(self._points[m], self._points[n], 1.05 * self._radius))
+                bands.append(band(self._path(m, n), 1.05 * self._radius))
         # Many bands overlap, and would hide the arrows if each were as strong as one alone.
-        opacity = 0.35 * min(1, 21 / max(len(bands), 1))
+        opacity = 0.35 * min(1, 10 / max(len(bands), 1))
         ax.add_collection(
             PolyCollection(bands, facecolors=ORANGE, linewidths=0, alpha=opacity, gid="driven")
         )
@@ -147,13 +150,18 @@ class _Drawing:
         from matplotlib.collections import PolyCollection
 
         driven = set(map(frozenset, self._driven))
-        arrows, colours = [], []
+        shafts, barbs, colours = [], [], []
         for pair, value in zip(ends, values, strict=True):
-            tail, head = self._points[pair if value > 0 else pair[::-1]]
+            points = self._path(*(pair if value > 0 else pair[::-1]))
             width = self._radius * max(0.6 * abs(value) / self._largest, 0.025)
-            arrows.append(_arrow(tail, head, width, self._radius))
+            shafts.append(band(points, width))
+            barbs.append(barb(points, 0.4 * self._radius + 1.8 * width))
             colours.append(RED if frozenset(pair) in driven else BLUE)
-        ax.add_collection(PolyCollection(arrows, facecolors=colours, linewidths=0, gid="arrows"))
+        for name, outlines in (("shafts", shafts), ("barbs", barbs)):
+            ax.add_collection(PolyCollection(outlines, facecolors=colours, linewidths=0, gid=name))
+
+    def _path(self, tail: int, head: int) -> FloatArray:
+        return path(self._points[tail], self._points[head], bowed=self._crowded)
 
     def _draw_nodes(self, ax: Axes) -> None:
         from matplotlib.collections import PatchCollection
@@ -164,16 +172,14 @@ class _Drawing:
         ax.add_collection(
             PatchCollection(discs, facecolors=faces, edgecolors=GREY, linewidths=0.8, zorder=2)
         )
-        few = len(discs) <= _MOST_LEVEL_NAMES
-        font = {"fontsize": 9 if few else min(7.5, 95 * self._radius), **PLAIN}
-        outward = on_circle(self._points)
+        font = {"fontsize": min(7.5 if self._crowded else 9, 95 * self._radius), **PLAIN}
         for point, inside, beside in zip(self._points, self._inside, self._beside, strict=True):
             if inside:
                 ax.text(point[0], point[1], inside, ha="center", va="center_baseline", **font)
             if beside:
-                direction = point if outward else np.array([0.0, 1.0])
+                direction = point / np.hypot(*point) if point.any() else np.array([0.0, 1.0])
                 x, y = point + direction * (self._radius + 0.03)
-                ax.text(x, y, beside, **font, **_alignment(*direction, radial=outward and not few))
+                ax.text(x, y, beside, **font, **_alignment(direction, radial=self._crowded))
 
 
 def _node_pairs(flow: Flow, driven: EdgesLike) -> IntArray:
@@ -199,8 +205,9 @@ def _node_names(flow: Flow, is_site: Any) -> tuple[list[str], list[str]]:
     return inside, [label * (label != name) for label, name in zip(labels, inside, strict=True)]
 
 
-def _alignment(x: float, y: float, radial: bool) -> dict[str, Any]:
+def _alignment(direction: FloatArray, radial: bool) -> dict[str, Any]:
     """Return the text properties that make a name lead away from its node in a direction."""
+    x, y = direction
     if radial:
         angle = np.degrees(np.arctan2(y, x)) + 180 * (x < 0)
         side = "right" if x < 0 else "left"
@@ -209,23 +216,3 @@ def _alignment(x: float, y: float, radial: bool) -> dict[str, Any]:
         "ha": "center" if abs(x) < 0.1 else "left" if x > 0 else "right",
         "va": "center" if abs(y) < 0.5 else "bottom" if y > 0 else "top",
     }
-
-
-def _band(start: FloatArray, end: FloatArray, width: float) -> FloatArray:
-    return _mirrored(start, end, [(0, width), (float(np.hypot(*(end - start))), width)])
-
-
-def _arrow(tail: FloatArray, head: FloatArray, width: float, node_radius: float) -> FloatArray:
-    """Return the outline of a band with a barb part of the way, where barbs do not pile up."""
-    length = float(np.hypot(*(head - tail)))
-    barb = 0.4 * node_radius + 1.8 * width
-    base = 0.55 * length - barb / 2
-    profile = [(0, width), (base, width), (base, barb), (base + barb, width), (length, width)]
-    return _mirrored(tail, head, profile)
-
-
-def _mirrored(start: FloatArray, end: FloatArray, profile: list[tuple[float, float]]) -> FloatArray:
-    """Return the outline that has each (distance, width) of a profile along a line."""
-    x, y = (end - start) / np.hypot(*(end - start))
-    side = np.array(profile) * (1, 0.5)
-    return start + np.vstack([side, side[::-1] * (1, -1)]) @ np.array([[x, y], [-y, x]])

@@ -11,7 +11,7 @@ from ..control.result import GrapeResult
 from ..models.edges import format_edges
 from ..selection.front import ParetoFront
 from ._canvas import one_axes
-from ._style import BLUE, GREY, Units, efficiency_axis, mark_checks
+from ._style import BLUE, CLEAR_OF_LEVELS, GREY, Units, efficiency_axis, fluence_axis, mark_checks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -52,9 +52,9 @@ def front(
     fig: Figure | None = None,
     ax: Axes | None = None,
 ) -> tuple[Figure, Axes]:
-    """Draw the highest η against fluence, on a logarithmic axis.
+    """Draw the highest η against fluence.
 
-    The point with no control has no place on that axis, and is a level line.
+    The point with no control has no place on a logarithmic axis, and is a level line.
 
     Parameters
     ----------
@@ -78,9 +78,7 @@ def front(
     checks = mark_checks(ax, fluences, driven, BLUE)
     if front[0].fluence == 0:
         ax.axhline(front[0].efficiency, color=GREY, linestyle=":", label="no control")
-    if driven:
-        ax.set_xscale("log")
-    ax.set_xlabel(units.inverse_time("Fluence"))
+    fluence_axis(ax, fluences, units)
     efficiency_axis(ax, np.append([point.efficiency for point in front], checks))
-    ax.legend(fontsize="small", frameon=False)
+    ax.legend(fontsize="small", frameon=False, bbox_to_anchor=CLEAR_OF_LEVELS)
     return fig, ax

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from .._checks import FloatArray
 from ..models.edges import format_edges
 from ..pulse import Pulse
 from ._canvas import ONE_PANEL, Size, one_axes
-from ._style import BLUE, PALE, Units
+from ._style import BLUE, GREY, Units
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,6 +21,17 @@ _MOST_CURVES = 7
 _MOST_ROWS = 24
 _PADDING = 4  # so that the spectrum is resolved between the harmonics of T
 _POWER_SHOWN = 0.995
+_FLOOR = -60.0  # dB
+
+
+class _Scale(NamedTuple):
+    """How the values in rows are shown."""
+
+    label: str
+    low: float
+    high: float
+    marks: tuple[float, ...]
+    colour_map: str
 
 
 def pulse(
@@ -48,7 +59,10 @@ def pulse(
     names, amplitudes = _strongest(pulse)
     fig, ax = one_axes(fig, ax, _size(names))
     rows = amplitudes * units.frequency_scale
-    _draw_rows(ax, pulse.tlist, rows, names, units.frequency("Amplitude $u$"), signed=True)
+    peak = float(np.abs(rows).max()) or 1.0
+    mark = _round_below(0.85 * peak)
+    scale = _Scale(units.frequency("Amplitude $u$"), -peak, peak, (-mark, 0, mark), "RdBu_r")
+    _draw_rows(ax, pulse.tlist, rows, names, scale)
     # A pulse often opens with a brief kick, which the frame would hide.
     ax.set(xlabel=units.time("Time"), xlim=(-0.015 * pulse.T, 1.015 * pulse.T))
     _note_omissions(ax, pulse)
@@ -58,10 +72,11 @@ def pulse(
 def spectrum(
     pulse: Pulse, *, time_unit: str | None = "ps", fig: Figure | None = None, ax: Axes | None = None
 ) -> tuple[Figure, Axes]:
-    """Draw each edge's |∫ u(t) exp(iωt) dt|, in radians, against the angular frequency ω.
+    """Draw each edge's power |∫ u(t) exp(iωt) dt|² against the angular frequency ω.
 
-    The edges are laid out as in `pulse`. The axis ends a little above the frequency that holds
-    99.5% of the power below π/Δt; ``ax.set_xlim`` shows the rest.
+    The power is in decibels from the highest peak of any edge, and the edges are laid out as in
+    `pulse`. The axis ends a little above the frequency that holds 99.5% of the power below π/Δt;
+    ``ax.set_xlim`` shows the rest.
 
     Parameters
     ----------
@@ -81,12 +96,13 @@ def spectrum(
     points = _PADDING * max(pulse.slots, 64)
     turns = np.fft.rfftfreq(points)
     # The sinc is the transform of one slot.
-    rows = pulse.dt * np.abs(np.fft.rfft(amplitudes, points)) * np.sinc(turns)
+    power = np.abs(np.fft.rfft(amplitudes, points) * np.sinc(turns)) ** 2
+    rows = 10 * np.log10(np.maximum(power / (power.max() or 1), 10 ** (_FLOOR / 10)))
     step = 2 * np.pi / (points * pulse.dt) * units.frequency_scale
     bins = step * (np.arange(len(turns) + 1) - 0.5)
-    _draw_rows(ax, bins, rows, names, r"Spectrum $|\tilde{u}|$ (rad)", signed=False)
-    power = np.square(rows).sum(axis=0).cumsum()
-    last = np.searchsorted(power, _POWER_SHOWN * power[-1]) or len(turns)
+    _draw_rows(ax, bins, rows, names, _Scale("Power (dB)", _FLOOR, 0, (-50, -25, 0), "Blues"))
+    below = power.sum(axis=0).cumsum()
+    last = int(np.searchsorted(below, _POWER_SHOWN * below[-1])) or len(turns)
     ax.set(xlabel=units.frequency("Frequency"), xlim=(0, step * min(1.25 * last, len(turns) - 1)))
     _note_omissions(ax, pulse)
     return fig, ax
@@ -115,43 +131,39 @@ def _size(names: list[str]) -> Size:
 
 
 def _draw_rows(
-    ax: Axes, bins: FloatArray, rows: FloatArray, names: list[str], label: str, signed: bool
+    ax: Axes, bins: FloatArray, rows: FloatArray, names: list[str], scale: _Scale
 ) -> None:
-    peak = float(np.abs(rows).max()) or 1.0
     if len(rows) <= _MOST_CURVES:
-        _draw_curves(ax, bins, rows, names, peak, signed)
-        ax.set_ylabel(label)
+        _draw_curves(ax, bins, rows, names, scale)
         return
     image = ax.imshow(
         rows,
-        cmap="RdBu_r" if signed else "Blues",
-        vmin=-peak * signed,
-        vmax=peak,
+        cmap=scale.colour_map,
+        vmin=scale.low,
+        vmax=scale.high,
         aspect="auto",
         interpolation="nearest",
         extent=(bins[0], bins[-1], len(rows) - 0.5, -0.5),
     )
     ax.set_yticks(range(len(rows)), names, fontsize="small")
     ax.set_ylabel("Edge")
-    ax.figure.colorbar(image, cax=ax.inset_axes((1.02, 0, 0.025, 1)), label=label)
+    ax.figure.colorbar(image, cax=ax.inset_axes((1.02, 0, 0.025, 1)), label=scale.label)
 
 
 def _draw_curves(
-    ax: Axes, bins: FloatArray, rows: FloatArray, names: list[str], peak: float, signed: bool
+    ax: Axes, bins: FloatArray, rows: FloatArray, names: list[str], scale: _Scale
 ) -> None:
-    """Draw each row about a baseline of its own, the first on top."""
-    low, high = (-1.2 * peak, 1.2 * peak) if signed else (-0.1 * peak, 1.2 * peak)
-    baselines = (high - low) * np.arange(len(rows))[::-1]
-    for row, name, baseline in zip(rows, names, baselines, strict=True):
-        ax.axhline(baseline, color=PALE, linewidth=0.6, zorder=0)
-        ax.stairs(row + baseline, bins, baseline=None, color=BLUE, linewidth=0.7, label=name)
-        middle = baseline + (low + high) / 2
-        ax.text(1.01, middle, name, va="center", transform=ax.get_yaxis_transform())
-    mark = _round_below(0.85 * peak)
-    marks = [-mark, 0, mark] if signed else [0, mark]
-    ticks = [f"{each:g}".replace("-", "−") for each in marks] * len(rows)
-    ax.set_yticks(np.add.outer(baselines, marks).ravel(), ticks, fontsize="small")
-    ax.set_ylim(low, baselines[0] + high)
+    """Draw each row in a lane of its own, the first on top."""
+    lane, middle = 1.2 * (scale.high - scale.low), (scale.high + scale.low) / 2
+    offsets = lane * np.arange(len(rows))[::-1]
+    for row, name, offset in zip(rows, names, offsets, strict=True):
+        ax.stairs(row + offset, bins, baseline=None, color=BLUE, linewidth=0.7, label=name)
+        ax.text(1.01, offset + middle, name, va="center", transform=ax.get_yaxis_transform())
+    for offset in offsets[1:]:
+        ax.axhline(offset + middle + lane / 2, color=GREY, linewidth=0.6)
+    ticks = [f"{mark:g}".replace("-", "−") for mark in scale.marks] * len(rows)
+    ax.set_yticks(np.add.outer(offsets, scale.marks).ravel(), ticks, fontsize="small")
+    ax.set(ylabel=scale.label, ylim=(middle - lane / 2, offsets[0] + middle + lane / 2))
 
 
 def _round_below(value: float) -> float:

@@ -12,7 +12,7 @@ from ..selection.ranking import Ranking
 from ..selection.topk import TopK
 from ._canvas import Panels, one_axes, panels
 from ._labels import PLAIN, drawable
-from ._style import BLUE, GREY, RED, Units, efficiency_axis, mark_checks
+from ._style import BLUE, CLEAR_OF_LEVELS, GREY, RED, Units, efficiency_axis, mark_checks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -133,8 +133,7 @@ def draw_sizes(
     cost.axhline(table.full.fluence, color="black", linestyle="--", lw=1)
     gain.axhline(table.uncontrolled_efficiency, color=GREY, linestyle=":", label="no control")
     efficiency_axis(gain, efficiencies)
-    # The box keeps the legend clear of the two level lines.
-    gain.legend(fontsize="small", frameon=False, bbox_to_anchor=(0, 0.06, 1, 0.88))
+    gain.legend(fontsize="small", frameon=False, bbox_to_anchor=CLEAR_OF_LEVELS)
     highest = max(result.fluence for result in (*table.values(), *searched, table.full))
     cost.set(ylabel=units.inverse_time("Fluence"), ylim=(0, 1.08 * highest or 1))
     for ax in (gain, cost):

@@ -7,15 +7,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .. import _checks
+from .._checks import FloatArray
 from ..models.edges import format_edges
 from ..studies.criteria import CriteriaComparison
 from ..studies.dephasing import DephasingScan
 from ..studies.random_sets import RandomSets
 from ._canvas import Panels, one_axes, panels
-from ._style import BLUE, EFFICIENCY, GREEN, GREY, RED, SKY, Units, efficiency_axis
+from ._style import BLUE, EFFICIENCY, GREEN, GREY, RED, SKY, Units, efficiency_axis, fluence_axis
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.colors import Normalize
     from matplotlib.figure import Figure
 
 
@@ -41,6 +43,8 @@ def dephasing_scan(
     fig, axes = panels(fig, (7.5, 5.8), "ab;cd")
     order = np.argsort(scan.rates)
     rates, efficiencies = scan.rates[order] * units.frequency_scale, scan.efficiencies[order]
+    label = units.frequency(r"Dephasing rate $\gamma$", "1/{}")
+    scale, options, shading = _rate_scale(rates)
     axes[0].plot(rates, efficiencies, color=BLUE)
     axes[0].set_ylabel(EFFICIENCY)
     for ax, name, norms, spearman, colour, dashes in (
@@ -48,19 +52,26 @@ def dephasing_scan(
         (axes[3], "Cycle norm $C$", scan.C[order], scan.spearman_C, RED, "--"),
     ):
         axes[1].plot(rates, norms, dashes, color=colour, label=name)
-        ax.plot(norms, efficiencies, "o", color=colour, markersize=3)
+        dots = ax.scatter(norms, efficiencies, s=12, c=rates, cmap="viridis", norm=shading)
         ax.set(xlabel=name, ylabel=EFFICIENCY)
-        ax.set_title(f"Spearman {spearman:.4f}", fontsize="medium")
-    axes[1].set_ylabel("Norm of the integrated current")
+        ax.set_title(f"Spearman {spearman:.5f}", fontsize="medium")
+    axes[1].set_ylabel("Norm")
     axes[1].legend(fontsize="small", frameon=False)
     for ax in axes[:2]:
-        ax.set_xlabel(units.frequency(r"Dephasing rate $\gamma$", "1/{}"))
-        if rates[0] > 0:
-            ax.set_xscale("log")
-        elif rates[-1] > 0:
-            ax.set_xscale("symlog", linthresh=rates[rates > 0][0])
-            ax.set_xlim(left=0)
+        ax.set_xscale(scale, **options)
+        ax.set_xlabel(label)
+    fig.colorbar(dots, ax=axes[2:], label=label)
     return fig, axes
+
+
+def _rate_scale(rates: FloatArray) -> tuple[str, dict[str, float], Normalize]:
+    """Return the name, options and colour norm of a logarithmic scale that has room for zero."""
+    from matplotlib.colors import LogNorm, SymLogNorm
+
+    if rates.min() > 0:
+        return "log", {}, LogNorm()
+    least = min(rates[rates > 0], default=1.0)
+    return "symlog", {"linthresh": least}, SymLogNorm(least)
 
 
 def random_sets(
@@ -93,10 +104,7 @@ def random_sets(
     ax.plot(chosen.fluence, chosen.efficiency, "*", color=RED, markersize=13, label=label)
     ax.axhline(chosen.efficiency, color=GREY, linestyle=":", linewidth=1, zorder=1)
     ax.axvline(chosen.fluence, color=GREY, linestyle=":", linewidth=1, zorder=1)
-    fluences = np.append(study.fluences, chosen.fluence)
-    if 0 < 10 * fluences.min() < fluences.max():
-        ax.set_xscale("log")
-    ax.set_xlabel(units.inverse_time("Fluence"))
+    fluence_axis(ax, np.append(study.fluences, chosen.fluence), units)
     efficiency_axis(ax, np.append(study.efficiencies, chosen.efficiency))
     tails = rf"{study.p_efficiency:.3g} in $\eta$, {study.p_fluence:.3g} in fluence"
     ax.legend(
@@ -154,6 +162,6 @@ def criteria(
         ax.set_xlabel(label)
     axes[0].set_yticks(rows, others)
     axes[0].set_ylim(len(others) - 0.5, -0.5)
-    names = [f"each of {networks} networks", "mean and 0.95 confidence interval"]
+    names = [f"each of {networks} networks", "mean and 95% confidence interval"]
     fig.legend([dots, bars], names, loc="outside upper center", ncols=2, frameon=False)
     return fig, axes

@@ -23,6 +23,9 @@ GREY, PALE = "#595959", "#CCCCCC"
 
 EFFICIENCY = r"Efficiency $\eta$"
 
+#: The part of an axes in which a legend misses level lines at the least and the greatest value.
+CLEAR_OF_LEVELS = (0, 0.06, 1, 0.88)
+
 _LEAST_STRETCH = 10  # the range of 1 − η from which a linear axis hides the best results
 _MOST_TICKS = 9
 _CHECKS = {"η fresh": ("x", "on fresh samples"), "η deeper": ("+", "one level deeper")}
@@ -71,6 +74,21 @@ def efficiency_axis(ax: Axes, efficiencies: ArrayLike) -> None:
             break
     ax.set_yticks(ticks, [f"{tick:.10g}" for tick in ticks])
     ax.set_ylim(1 - most, 1 - least)
+
+
+def fluence_axis(ax: Axes, fluences: ArrayLike, units: Units) -> None:
+    """Label the x axis as fluence, and make it logarithmic where the values span a decade."""
+    from matplotlib import ticker
+
+    ax.set_xlabel(units.inverse_time("Fluence"))
+    values = _checks.real_array("fluences", fluences)
+    if not values.size or not 0 < 10 * values.min() <= values.max():
+        return
+    ax.set_xscale("log")
+    if values.max() < 1000 * values.min():  # Matplotlib's own labels collide over few decades
+        ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+        ax.xaxis.set_major_formatter("{x:g}")
+        ax.xaxis.set_minor_formatter(ticker.NullFormatter())
 
 
 def mark_checks(

@@ -1,7 +1,7 @@
 """Checks of plain arguments, made once where a user's value enters the package."""
 
-import math
 import numbers
+import sys
 from collections.abc import Collection
 from typing import Any
 
@@ -28,9 +28,11 @@ def count(name: str, value: Any, minimum: int = 1) -> int:
 
 def real(name: str, value: Any) -> float:
     """Return ``value`` as a finite float."""
-    if not isinstance(value, numbers.Real) or isinstance(value, bool) or not math.isfinite(value):
+    number: Any = value.item() if isinstance(value, np.generic) else value
+    is_real = isinstance(number, numbers.Real) and not isinstance(number, bool)
+    if not (is_real and abs(number) <= sys.float_info.max):
         raise ValueError(f"{name} must be a finite real number, but got {value!r}.")
-    return float(value)
+    return float(number)
 
 
 def positive(name: str, value: Any) -> float:

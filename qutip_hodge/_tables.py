@@ -6,7 +6,7 @@ import io
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_FORMULAS = ("=", "+", "-", "@")
 
 
 @dataclass(frozen=True)
@@ -99,6 +99,6 @@ def _escape(text: str) -> str:
 
 def _inert(cell: object) -> object:
     """Quote text that a spreadsheet would run as a formula."""
-    if isinstance(cell, str) and cell.lstrip(" ").startswith(_FORMULA_STARTS):
+    if isinstance(cell, str) and (cell[:1] in ("\t", "\r") or cell.lstrip().startswith(_FORMULAS)):
         return "'" + cell
     return cell

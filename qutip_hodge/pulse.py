@@ -38,7 +38,7 @@ class Pulse(Tabular):
     """
 
     def __init__(self, edges: Iterable[Sequence[int]], amplitudes: ArrayLike, T: float) -> None:
-        self.edges = as_edges(edges, lambda name, site: _checks.count(f"A site of {name}", site, 0))
+        self.edges = as_edges(edges, _basis_index)
         self.amplitudes = _checks.frozen(_checks.real_array("amplitudes", amplitudes))
         self.T = _checks.positive("T", T)
         shape = self.amplitudes.shape
@@ -75,13 +75,12 @@ class Pulse(Tabular):
 
     @property
     def solver_options(self) -> dict[str, Any]:
-        """Options with which QuTiP's solvers follow this pulse and give its efficiency."""
+        """Options with which mesolve, sesolve, mcsolve and HEOMSolver follow this pulse."""
         return {
             "max_step": self.dt / 2,  # or the solver steps over a pulse that starts late
             "atol": 1e-12,
-            "rtol": 1e-10,
+            "rtol": 1e-12,  # each jump between slots costs some thousand times this
             "nsteps": 10**9,
-            "normalize_output": False,
         }
 
     def hamiltonian(self, model: TransportModel) -> qt.QobjEvo:
@@ -117,6 +116,15 @@ class Pulse(Tabular):
             ],
             formats=["", ".4g", ".4g"],
         )
+
+
+def _basis_index(name: str, site: Any) -> int:
+    if isinstance(site, str):
+        raise ValueError(
+            f"{name} uses the label {site!r}, but a Pulse has no model to look it up in. Give site "
+            "numbers, or use ControlProblem(model, T, slots, u_max, edges).pulse(amplitudes)."
+        )
+    return _checks.count(f"A site of {name}", site, 0)
 
 
 def edge_operator(edge: Edge, model: TransportModel) -> qt.Qobj:

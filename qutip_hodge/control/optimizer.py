@@ -28,6 +28,8 @@ _WINDOW = 10  # iterations over which the gain is judged
 _BAND_ROUNDS = 4
 _RUNGS = (1 / 32, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 1)
 _STATIONARY = 1e-9
+_NUDGE, _KICKS = (0.01,), (0.03, 0.1, 0.3, 1.0)  # as fractions of the reach
+_CLEAR_GAIN = 0.02
 _PULSE_COPIES = 2 * MEMORY + 16
 
 
@@ -214,11 +216,17 @@ def _awakened(objective: Objective, point: Point, seed: int) -> Point:
     idle &= limits.bounds.any(axis=0)
     if not idle.any():
         return point
-    # Where other edges can climb, a nudge is enough and a kick would undo their work.
-    sizes = (0.03, 0.1, 0.3, 1.0) if slopes.max() <= _STATIONARY * objective.unit else (0.01,)
-    trials = (
-        limits.feasible(point.amplitudes + size * objective.reach * idle * kick)
-        for kick in kicks(point.amplitudes.shape, seed)
-        for size in sizes
-    )
-    return objective(max(trials, key=lambda trial: objective.scored(trial)[0]))
+
+    def best_of(sizes: tuple[float, ...]) -> Point:
+        trials = (
+            limits.feasible(point.amplitudes + size * objective.reach * idle * kick)
+            for kick in kicks(point.amplitudes.shape, seed)
+            for size in sizes
+        )
+        return objective(max(trials, key=lambda trial: objective.scored(trial)[0]))
+
+    kicked = best_of(_KICKS)
+    if slopes.max() <= _STATIONARY * objective.unit:
+        return kicked
+    # Where other edges can climb, a kick that gains little only wastes fluence.
+    return kicked if kicked.value > point.value + _CLEAR_GAIN * objective.unit else best_of(_NUDGE)

@@ -16,7 +16,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from ._records import ARRAY_KINDS, STORABLE, Decoder, Encoder, parameters
+from ._records import ARRAY_KINDS, QOBJ, STORABLE, Decoder, Encoder, parameters
 from ._version import __version__
 from .control.problem import ControlProblem
 from .models.model import TransportModel
@@ -184,7 +184,7 @@ class _Audit:
         for name, record in header["records"].items():
             kind, fields, before = record["type"], record["fields"], self._bytes
             self._depths[name] = self._depth(list(fields.values()))
-            if kind == "Qobj":
+            if kind == QOBJ:
                 # A model copies each operator that it is given.
                 self._bytes += 8 * _checked_states(fields["shape"])
                 self._copied_bytes[name] = self._bytes - before

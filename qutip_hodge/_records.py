@@ -1,8 +1,8 @@
 """Our objects as plain data: JSON records and a set of arrays, with no pickle.
 
-A storable object is its class name and its constructor's arguments, each read from the attribute
-of the same name. Loading calls the constructor, so its checks apply to files too. Class and
-argument names are therefore part of the file format.
+A storable object is a type from `_TYPES` and its constructor's arguments, each read from the
+attribute of the same name. Loading calls the constructor, so its checks apply to files too. A
+class may move or be renamed, but its arguments keep their names, and a new one needs a default.
 """
 
 import functools
@@ -22,27 +22,58 @@ Arrays = dict[str, NDArray[Any]]
 Records = dict[str, Any]
 _Class = TypeVar("_Class", bound=type)
 
+#: The classes, by their type in a file.
 STORABLE: dict[str, type] = {}
+QOBJ = "qobj"
 ARRAY_KINDS = "biufcU"
 
 _MANY_PAIRS = 16  # from which a tuple of edges is smaller as an array
+# Each class's type in a file, which never changes. A class that is not here goes by its own name,
+# and is fit only for checkpoints, whose jobs no other release reads.
+_TYPES = {
+    "BathModel": "bath_model",
+    "Candidate": "candidate",
+    "ControlProblem": "problem",
+    "CriteriaComparison": "criteria_comparison",
+    "Currents": "currents",
+    "DephasingScan": "dephasing_scan",
+    "Disorder": "disorder",
+    "Ensemble": "ensemble",
+    "Flow": "flow",
+    "GrapeResult": "grape_result",
+    "HodgeParts": "hodge_parts",
+    "ParetoFront": "pareto_front",
+    "Pulse": "pulse",
+    "RandomSets": "random_sets",
+    "Ranking": "ranking",
+    "Score": "score",
+    "SearchResult": "search_result",
+    "SiteHamiltonian": "site_hamiltonian",
+    "TopK": "top_k",
+    "TransportModel": "model",
+    "Trial": "trial",
+}
 
 
 def storable(cls: _Class) -> _Class:
     """Let the instances of a class be saved, checkpointed and fingerprinted."""
-    STORABLE[cls.__name__] = cls
+    STORABLE[_type_of(cls)] = cls
     return cls
 
 
 def arguments(instance: object) -> dict[str, Any]:
     """Return the arguments that would build ``instance`` again."""
-    return {name: getattr(instance, name) for name in parameters(instance.__class__.__name__)}
+    return {name: getattr(instance, name) for name in parameters(_type_of(type(instance)))}
 
 
 @functools.cache
-def parameters(class_name: str) -> tuple[str, ...]:
-    """Return the names of a storable class's fields."""
-    return tuple(inspect.signature(STORABLE[class_name]).parameters)
+def parameters(kind: str) -> tuple[str, ...]:
+    """Return the names of a type's fields."""
+    return tuple(inspect.signature(STORABLE[kind]).parameters)
+
+
+def _type_of(cls: type) -> str:
+    return _TYPES.get(cls.__name__, cls.__name__)
 
 
 class Encoder:
@@ -84,17 +115,17 @@ class Encoder:
         if isinstance(value, dict):
             return {"dict": [[self.encode(key), self.encode(item)] for key, item in value.items()]}
         if isinstance(value, qt.Qobj):
-            return self._record("Qobj", _qobj_fields(value))
-        if STORABLE.get(type(value).__name__) is type(value):
-            return self._record(type(value).__name__, arguments(value))
+            return self._record(QOBJ, _qobj_fields(value))
+        if STORABLE.get(_type_of(type(value))) is type(value):
+            return self._record(_type_of(type(value)), arguments(value))
         kind = type(value).__name__ + (f" of {value.dtype}" if type(value) is np.ndarray else "")
         raise ValueError(
             f"A value of type {kind} cannot be saved. Save models, problems, pulses and results, "
             "or lists and dicts of them and of numbers, text, arrays and Qobj."
         )
 
-    def _record(self, class_name: str, fields: dict[str, Any]) -> Any:
-        record = {"type": class_name, "fields": {k: self.encode(v) for k, v in fields.items()}}
+    def _record(self, kind: str, fields: dict[str, Any]) -> Any:
+        record = {"type": kind, "fields": {k: self.encode(v) for k, v in fields.items()}}
         name = _digest(json.dumps(record).encode())
         self.records[name] = record
         return {"record": name}
@@ -116,7 +147,7 @@ class Decoder:
         for name, record in records.items():
             fields = {key: self.decode(tree) for key, tree in record["fields"].items()}
             kind = record["type"]
-            built = _qobj(**fields) if kind == "Qobj" else build(STORABLE[kind], fields)
+            built = _qobj(**fields) if kind == QOBJ else build(STORABLE[kind], fields)
             self._objects[name] = built
 
     def decode(self, tree: Any) -> Any:

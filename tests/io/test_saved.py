@@ -1,0 +1,165 @@
+import json
+import re
+import runpy
+from pathlib import Path
+
+import numpy as np
+import pytest
+import qutip as qt
+
+import qutip_hodge as qh
+from qutip_hodge import _records
+
+KEPT = Path(__file__).with_name("saved")
+PAGE = Path(__file__).resolve().parents[2] / "docs" / "saved-files.md"
+WRITER = runpy.run_path(str(KEPT / "write.py"))
+ONLY_IN_CHECKPOINTS = {"Run", "Settings"}
+
+
+@pytest.fixture(scope="module")
+def everything():
+    return WRITER["everything"]()
+
+
+@pytest.fixture(scope="module")
+def kept():
+    return qh.load(KEPT / "version-1.npz")
+
+
+def header_of(path):
+    with np.load(path) as file:
+        return json.loads(file["header"].tobytes())
+
+
+def assert_same(found, expected, where="value"):
+    """Compare through public attributes, so that one left out of a file shows."""
+    if isinstance(expected, np.generic):
+        expected = expected.item()
+    assert type(found) is type(expected), where
+    if isinstance(expected, np.ndarray):
+        np.testing.assert_array_equal(found, expected, where, strict=True)
+    elif isinstance(expected, qt.Qobj):
+        assert (found.dims, found.superrep) == (expected.dims, expected.superrep), where
+        assert_same(found.full(), expected.full(), where)
+    elif isinstance(expected, dict):
+        assert list(found) == list(expected), where
+        for key in expected:
+            assert_same(found[key], expected[key], f"{where}[{key!r}]")
+    elif isinstance(expected, list | tuple):
+        assert_same(dict(enumerate(found)), dict(enumerate(expected)), where)
+    elif type(expected).__module__.startswith("qutip_hodge"):
+        for name in [name for name in vars(expected) if not name.startswith("_")]:
+            assert_same(getattr(found, name), getattr(expected, name), f"{where}.{name}")
+        assert str(found) == str(expected), where
+    else:
+        assert repr(found) == repr(expected), where
+
+
+def test_everything_comes_back_bit_for_bit(everything, tmp_path):
+    for name, value in everything.items():
+        qh.save(value, tmp_path / "one.npz")
+        assert_same(qh.load(tmp_path / "one.npz"), value, name)
+
+
+def test_everything_has_one_of_each_public_class(everything):
+    public = {getattr(qh, name) for name in qh.__all__}
+    classes = {each for each in public if isinstance(each, type)} - {qh.JobError}
+    assert classes <= set(map(type, everything.values()))
+
+
+def test_what_was_loaded_computes_as_the_original(everything, tmp_path):
+    qh.save(everything, tmp_path / "all.npz")
+    loaded, u = qh.load(tmp_path / "all.npz"), everything["result"].pulse.amplitudes
+    for name in [name for name in everything if "model" in name]:
+        ours, theirs = (
+            qh.ControlProblem(each[name], 0.5, 8, 15, [(1, 2), (1, 3), (2, 3)])
+            for each in (everything, loaded)
+        )
+        assert_same(theirs.efficiency_and_gradient(u), ours.efficiency_and_gradient(u), name)
+    # The search takes a table only if it is that of the same problem.
+    options = {"table": loaded["table"], "budget": 0, **WRITER["SHORT"]}
+    found = qh.select_edges(everything["problem"], 1, **options)
+    assert found.efficiency >= everything["table"][1].efficiency - 1e-12
+
+
+def test_equal_arrays_come_back_apart_and_a_shared_model_is_kept_once(everything, tmp_path):
+    qh.save([np.zeros(3), np.zeros(3), everything["table"]], tmp_path / "a.npz")
+    first, second, table = qh.load(tmp_path / "a.npz")
+    assert not np.shares_memory(first, second)
+    assert table[1].problem.model is table.full.problem.model
+
+
+def test_a_file_records_settings_seeds_and_versions(everything, tmp_path):
+    qh.save(everything, tmp_path / "all.npz")
+    libraries, loaded = header_of(tmp_path / "all.npz")["libraries"], qh.load(tmp_path / "all.npz")
+    assert {"python", "qutip-qtrl", "scipy", "numba"} < set(libraries)
+    for name, module in {"qutip-hodge": qh, "qutip": qt, "numpy": np}.items():
+        assert libraries[name] == module.__version__
+    results = [loaded["result"], loaded["table"][2], loaded["search"], loaded["random sets"].chosen]
+    settings = [result.stats["settings"] for result in [*results, *loaded["front"]]]
+    for each in [*settings, loaded["criteria"].settings]:
+        assert (each["seed"], each["ascent_steps"], each["max_iterations"]) == (7, 2, 3)
+    assert (loaded["disordered model"].disorder.seed, loaded["score"].seed) == (5, 9)
+
+
+def test_the_page_lists_exactly_the_types_and_fields_that_are_written(everything, tmp_path):
+    rows = re.findall(r"^\| `(\w+)` \|[^|]*\| (`.*) \|$", PAGE.read_text("utf-8"), re.MULTILINE)
+    documented = {kind: set(re.findall(r"`(\w+)`", fields)) for kind, fields in rows}
+    documented["search_result"] |= documented["grape_result"]
+    qh.save(everything, tmp_path / "all.npz")
+    records = header_of(tmp_path / "all.npz")["records"].values()
+    assert {record["type"]: set(record["fields"]) for record in records} == documented
+    assert set(_records.STORABLE) - set(documented) == ONLY_IN_CHECKPOINTS
+
+
+def test_a_file_names_no_class_and_no_module():
+    text = json.dumps(header_of(KEPT / "version-1.npz"))
+    assert "qutip_hodge" not in text
+    assert not [cls for cls in _records.STORABLE.values() if f'"{cls.__name__}"' in text]
+
+
+def test_version_1_opens_with_every_field_as_it_was_written(kept):
+    header = header_of(KEPT / "version-1.npz")
+    assert header["version"] == 1
+    with np.load(KEPT / "version-1.npz") as file:
+        arrays = dict(file)
+
+    def compare(value, tree):
+        """Follow the format as its page gives it, with none of the package's code."""
+        match tree:
+            case {"record": name} if isinstance(value, qt.Qobj):
+                fields = header["records"][name]["fields"]
+                matrix = np.zeros(fields["shape"], complex)
+                matrix[*arrays[fields["places"]["array"]]] = arrays[fields["values"]["array"]]
+                assert (value.full().tolist(), value.dims) == (matrix.tolist(), fields["dims"])
+            case {"record": name}:
+                for field, item in header["records"][name]["fields"].items():
+                    compare(getattr(value, field), item)
+            case {"array": name} | {"pairs": {"array": name}}:
+                np.testing.assert_array_equal(value, arrays[name])
+            case {"dict": pairs}:
+                compare(list(value.items()), pairs)
+            case {"complex": parts}:
+                compare([value.real, value.imag], parts)
+            case {"float": text}:
+                assert str(value) == text
+            case {"tuple": items} | [*items]:
+                for each, item in zip(value, items, strict=True):
+                    compare(each, item)
+            case _:
+                assert value == tree
+
+    compare(kept, header["content"])
+    assert_same(kept["plain"], WRITER["PLAIN"])
+
+
+def test_version_1_still_prints_and_means_what_it_did(kept):
+    for name in set(kept) - {"plain"}:
+        assert "<table" in kept[name]._repr_html_(), name
+    results = [kept[name] for name in kept if "result" in name]
+    for result in [*results, *kept["table"].values(), *kept["front"], kept["search"]]:
+        assert result.problem.efficiency(result.pulse) == pytest.approx(result.efficiency, abs=1e-9)
+    assert (kept["site model"].sites, kept["general model"].sites) == (range(1, 4), range(4))
+    assert kept["site model"].H[1, 2] == pytest.approx(-60 * qh.CM)
+    flow = qh.integrated_current(kept["site model"], kept["pulse"])
+    assert flow["A", "C"] == pytest.approx(kept["flow"]["A", "C"], abs=1e-9)

@@ -6,12 +6,9 @@ import importlib
 import multiprocessing
 import os
 import queue
-import signal
-import threading
-import time
 import uuid
 from collections.abc import Callable, Generator, Sequence
-from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,16 +16,13 @@ from qutip.ui.progressbar import progress_bars
 
 from . import _checks
 from ._checkpoint import Checkpoint
+from ._workers import WORKERS, Futures, Tasks, submitted
 from .dynamics.threads import ONE_BLAS_THREAD, available_cpus, thread_limit
 
 CheckpointPath = str | os.PathLike[str] | None
 _Job = tuple[Any, ...]
-_Tasks = dict[int, Callable[[], Any]]
-_Futures = dict[int, Future[Any]]
 _Outcomes = Generator[tuple[int, Any], None, None]
 
-_IDLE_SECONDS = 60  # after which a local worker gives its memory back
-_PARENT_CHECK_SECONDS = 0.2
 _BAR_PACKAGES = {"tqdm": "tqdm", "html": "IPython"}
 
 
@@ -83,7 +77,7 @@ class Runner:
     def warm_up(self) -> None:
         """Start the local workers, so that they do their imports while this process works."""
         if self._has_local_workers:
-            _WORKERS.submit(self._cpus, dict.fromkeys(range(self._cpus), _import_kernels))
+            WORKERS.submit(self._cpus, dict.fromkeys(range(self._cpus), _import_kernels))
 
     def map(
         self, label: str, function: Callable[..., Any], jobs: Sequence[_Job], ticks: int = 0
@@ -112,7 +106,7 @@ class Runner:
                         checkpoint.put(keys[index], outcome)
         except BaseException:
             if self._has_local_workers:
-                _WORKERS.kill()
+                WORKERS.kill()
             raise
         if errors:
             raise self._failure(label, results, errors)
@@ -155,7 +149,7 @@ class Runner:
             bar.finished()
 
     def _run(self, function: Callable[..., Any], jobs: dict[int, _Job]) -> _Outcomes:
-        def tasks(threads: int) -> _Tasks:
+        def tasks(threads: int) -> Tasks:
             return {index: _Task(function, job, threads) for index, job in jobs.items()}
 
         if self._executor is not None:
@@ -198,7 +192,7 @@ class _Task:
         return uuid.uuid4().hex
 
 
-def _run_here(tasks: _Tasks) -> _Outcomes:
+def _run_here(tasks: Tasks) -> _Outcomes:
     for index, task in tasks.items():
         try:
             outcome = task()
@@ -207,21 +201,21 @@ def _run_here(tasks: _Tasks) -> _Outcomes:
         yield index, outcome
 
 
-def _run_on(executor: Executor, tasks: _Tasks) -> _Outcomes:
-    futures: _Futures = {}
+def _run_on(executor: Executor, tasks: Tasks) -> _Outcomes:
+    futures: Futures = {}
     try:
         for index, task in tasks.items():
-            futures[index] = _submitted(executor, task)
+            futures[index] = submitted(executor, task)
         yield from _as_finished(futures)
     finally:
         for future in futures.values():
             future.cancel()
 
 
-def _run_on_local_workers(size: int, tasks: _Tasks) -> _Outcomes:
+def _run_on_local_workers(size: int, tasks: Tasks) -> _Outcomes:
     while tasks:
         lost = []
-        for index, outcome in _as_finished(_WORKERS.submit(size, tasks)):
+        for index, outcome in _as_finished(WORKERS.submit(size, tasks)):
             if isinstance(outcome, BrokenExecutor):
                 lost.append(index)
             else:
@@ -230,20 +224,11 @@ def _run_on_local_workers(size: int, tasks: _Tasks) -> _Outcomes:
         # among the first; run alone, only it fails.
         lost.sort()
         for index in lost[:size]:
-            yield from _as_finished(_WORKERS.submit(size, {index: tasks[index]}))
+            yield from _as_finished(WORKERS.submit(size, {index: tasks[index]}))
         tasks = {index: tasks[index] for index in lost[size:]}
 
 
-def _submitted(executor: Executor, task: Callable[[], Any]) -> Future[Any]:
-    try:
-        return executor.submit(task)
-    except Exception as error:  # the executor broke, but what it has finished still counts
-        failed: Future[Any] = Future()
-        failed.set_exception(error)
-        return failed
-
-
-def _as_finished(futures: _Futures) -> _Outcomes:
+def _as_finished(futures: Futures) -> _Outcomes:
     # Unlike as_completed, a callback also hears of a future that its executor cancelled.
     finished: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
     indices = {future: index for index, future in futures.items()}
@@ -259,80 +244,6 @@ def _as_finished(futures: _Futures) -> _Outcomes:
         else:
             error = future.exception()
             yield indices.pop(future), future.result() if error is None else error
-
-
-class _LocalWorkers(threading.local):
-    """A loky pool that lasts from call to call. loky's reusable one is left to the user."""
-
-    _pool: Any = None
-    _size = 0
-    _owner = 0  # a forked child cannot use its parent's pool
-
-    def submit(self, size: int, tasks: _Tasks) -> _Futures:
-        """Give tasks to this many workers, starting them if need be."""
-        if (self._size, self._owner) == (size, os.getpid()):
-            futures = self._submit(tasks)
-            first = next(iter(futures.values()))
-            if not (first.done() and isinstance(first.exception(), BrokenExecutor)):
-                return futures
-        self._replace(size)
-        return self._submit(tasks)
-
-    def kill(self) -> None:
-        """End the workers at once, whatever they are doing."""
-        pool, owner = self._pool, self._owner
-        self._pool, self._owner = None, 0
-        if owner == os.getpid():
-            pool.shutdown(kill_workers=True)
-
-    def _replace(self, size: int) -> None:
-        import loky
-
-        self.kill()
-        self._pool = loky.ProcessPoolExecutor(
-            size, timeout=_IDLE_SECONDS, initializer=_start_worker, initargs=(os.getpid(),)
-        )
-        self._size, self._owner = size, os.getpid()
-
-    def _submit(self, tasks: _Tasks) -> _Futures:
-        pool = self._pool
-
-        def submit_all() -> _Futures:
-            _block_interrupts()
-            return {index: _submitted(pool, task) for index, task in tasks.items()}
-
-        # Submitting starts processes. On another thread, Ctrl-C cannot leave one half started.
-        try:
-            with ThreadPoolExecutor(1) as starter:
-                return starter.submit(submit_all).result()
-        except BaseException:
-            self.kill()
-            raise
-
-
-_WORKERS = _LocalWorkers()
-
-
-def _block_interrupts() -> None:
-    """Keep Ctrl-C from the processes that this thread starts, from their first instruction on."""
-    if os.name == "posix":
-        from multiprocessing import resource_tracker
-
-        resource_tracker.ensure_running()  # loky would start it later, which lifts the block
-        signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-
-
-def _start_worker(parent: int) -> None:
-    """Leave Ctrl-C to the parent, and end when it is killed, which loky's workers do not."""
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(_PARENT_CHECK_SECONDS)
-        os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    if os.name == "posix":
-        threading.Thread(target=watch, daemon=True).start()
 
 
 def _import_kernels() -> None:

@@ -47,6 +47,8 @@ def running(args: argparse.Namespace) -> Iterator[dict[str, Any]]:
 
 
 def _dask_client(address: str) -> Any:
+    if not address.strip():  # such as an unset shell variable, for which Dask would guess a host
+        raise ValueError("--scheduler is empty. Give an address, such as tcp://node1:8786.")
     try:
         import distributed
     except ImportError:

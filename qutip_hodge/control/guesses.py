@@ -1,7 +1,8 @@
 """Where an optimisation starts."""
 
+import contextlib
+import io
 import threading
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -34,6 +35,9 @@ GENERATORS = (
 
 _GUESS_SIZE = 0.2  # of the objective's reach
 _SLOW_MODES = 4
+# qutip-qtrl's shapes have widths in absolute time, so they get one duration in every unit.
+_QTRL_DURATION = 10.0
+_FEWEST_SAMPLES = 4  # on fewer, a sine is all zeros and a ramp divides by zero
 _legacy_generator = threading.Lock()
 
 
@@ -71,18 +75,27 @@ def _size(problem: ControlProblem) -> float:
     return _GUESS_SIZE * Objective(problem, "exact").reach
 
 
-def _generated(problem: ControlProblem, name: str, seed: int) -> Any:
+def _generated(problem: ControlProblem, name: str, seed: int) -> FloatArray:
+    """Return one of qutip-qtrl's shapes on each edge, with a peak of 1."""
     from qutip_qtrl.pulsegen import create_pulse_gen
 
-    generator = create_pulse_gen(name)
-    # Its shapes have widths in absolute time, so give it the same duration in every unit.
-    generator.num_tslots, generator.pulse_time = problem.slots, 10.0
-    generator.tau = np.full(problem.slots, generator.pulse_time / problem.slots)
-    # qutip-qtrl draws from NumPy's global generator, which we seed and then put back.
-    with _legacy_generator:
-        state = np.random.get_state()
-        np.random.seed(np.random.SeedSequence(seed).generate_state(4))
+    samples = max(problem.slots, _FEWEST_SAMPLES)
+    # Centres and wavelengths follow the duration only if it is given at creation.
+    grid = {
+        "num_tslots": samples,
+        "pulse_time": _QTRL_DURATION,
+        "tau": np.full(samples, _QTRL_DURATION / samples),
+    }
+    generator = create_pulse_gen(name, pulse_params=grid | {"num_waves": 1})
+    # It draws from NumPy's global generator, which we seed and then put back. RNDWALK2 prints.
+    with _legacy_generator, contextlib.redirect_stdout(io.StringIO()):
+        state = np.random.get_state(legacy=False)
         try:
-            return np.array([generator.gen_pulse() for _ in problem.edges])
+            np.random.seed(np.random.SeedSequence(seed).generate_state(4))
+            shapes = np.array([generator.gen_pulse() for _ in problem.edges])
         finally:
             np.random.set_state(state)
+    # The random walks grow with the number of slots, far past any bound.
+    peaks = np.abs(shapes).max(axis=1, keepdims=True)
+    first = (samples - problem.slots) // 2
+    return (shapes / np.where(peaks > 0, peaks, 1))[:, first : first + problem.slots]

@@ -35,15 +35,20 @@ def from_qtrl(result: Any, edges: Iterable[Sequence[int]]) -> Pulse:
     steps = np.diff(result.time)
     if np.ptp(steps) > 1e-9 * steps.mean():
         raise ValueError("result has slots of unequal length, and a Pulse has equal ones.")
-    return Pulse(edges, np.transpose(result.final_amps), float(result.time[-1] - result.time[0]))
+    T = float(result.time[-1] - result.time[0])
+    # qutip-qtrl's own slots are in single precision, which turns T = 0.7 into 0.69999997.
+    meant = float(f"{T:.6g}")
+    if float(np.float32(steps[0])) == steps[0] and abs(meant - T) < 2e-7 * T:
+        T = meant
+    return Pulse(edges, np.transpose(result.final_amps), T)
 
 
 def to_qtrl(problem: ControlProblem, pulse: Pulse | None = None, **options: Any) -> Any:
     """Return a qutip-qtrl optimiser for a problem, with a pulse as its amplitudes.
 
-    Its ``dynamics`` propagate the pulse, and its ``run_optimization()`` gives a qutip-qtrl result
-    that `from_qtrl` takes back. qutip-qtrl minimises the distance from ρ(T) to the target, which
-    is not quite maximising η, and of the limits it knows only the largest ``u_max``.
+    Its ``dynamics.full_evo`` is ρ(T) stacked by column, and its ``run_optimization()`` gives a
+    result that `from_qtrl` takes back. qutip-qtrl minimises the distance from ρ(T) to the target,
+    which is not quite maximising η, and of the limits it knows only the largest ``u_max``.
 
     Parameters
     ----------
@@ -70,9 +75,11 @@ def to_qtrl(problem: ControlProblem, pulse: Pulse | None = None, **options: Any)
         [qt.liouvillian(edge_operator(edge, model)) for edge in problem.edges],
         qt.operator_to_vector(model.rho0),
         qt.operator_to_vector(model.target),
-        problem.slots,
-        problem.T,
+        tau=np.full(problem.slots, problem.T / problem.slots),  # its own are in single precision
         **{"amp_lbound": -bound, "amp_ubound": bound, "dyn_type": "GEN_MAT", **options},
     )
-    optimizer.dynamics.initialize_controls(amplitudes.T.copy())
+    dynamics = optimizer.dynamics
+    dynamics.initialize_controls(amplitudes.T.copy())
+    dynamics.time = np.linspace(0, problem.T, problem.slots + 1)  # its running sum misses T
+    dynamics.compute_evolution()
     return optimizer

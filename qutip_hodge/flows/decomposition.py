@@ -107,8 +107,8 @@ def hodge(
     if differing := set(map(frozenset, flow.edges)) ^ set(map(frozenset, reference.edges)):
         raise ValueError(
             f"reference lies on another graph: only one of the two has the edge "
-            f"{min(tuple(sorted(edge)) for edge in differing)}. G and C depend on the graph, so "
-            "compute both currents with the same edges=."
+            f"{min((tuple(sorted(edge)) for edge in differing), key=str)}. G and C depend on "
+            "the graph, so compute both currents with the same edges=."
         )
     before = hodge(reference)
     return HodgeParts(flow, potential, gradient, curl, parts.G - before.G, parts.C - before.C)

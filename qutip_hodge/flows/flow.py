@@ -95,6 +95,11 @@ class Flow(Tabular):
         return float(np.linalg.norm(self.incidence @ self.values - self.population_change))
 
     def __getitem__(self, edge: tuple[Site, Site]) -> float:
+        if not isinstance(edge, tuple | list | np.ndarray) or len(edge) != 2:
+            raise ValueError(
+                f"A flow takes a pair of nodes, as in flow[1, 2], but got {edge!r}. For the "
+                "numbers in order, use flow.values."
+            )
         ends = self._positions(f"edge {edge}", node_array("edge", [self._unlabelled(edge)], 2))
         along, against = (self._ends == ends).all(axis=1), (self._ends == ends[:, ::-1]).all(axis=1)
         return float(self.values[along].sum() - self.values[against].sum())

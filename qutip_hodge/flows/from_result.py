@@ -9,19 +9,14 @@ import functools
 import itertools
 import math
 import warnings
-from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import qutip as qt
-from scipy import sparse
 
-from .. import _checks
 from .._checks import ComplexArray, FloatArray
-from ..models.edges import EdgesLike, as_edges, site_index
-from ..models.model import numbered
-from ..models.operators import as_operator, entries, require_hermitian
-from .graph import TransportGraph
+from ..models.edges import EdgesLike
+from .equation import Frame, MasterEquation
 from .series import Currents, on_graph
 
 _LARGE_RESIDUAL = 3e-4  # QuTiP's default tolerances alone leave a tenth of this
@@ -34,7 +29,14 @@ _SLOPES = np.array([[0, 1, 0, 0, 0], np.arange(5)]) @ np.linalg.inv(
 )
 
 
-def currents(result: Any, H: Any, c_ops: Any = (), *, edges: EdgesLike = ()) -> Currents:
+def currents(
+    result: Any,
+    H: Any,
+    c_ops: Any = (),
+    *,
+    args: dict[str, Any] | None = None,
+    edges: EdgesLike = (),
+) -> Currents:
     """Return the probability currents in a QuTiP result.
 
     Parameters
@@ -43,9 +45,12 @@ def currents(result: Any, H: Any, c_ops: Any = (), *, edges: EdgesLike = ()) -> 
         From ``mesolve``, ``sesolve``, ``mcsolve`` (its average) or ``HEOMSolver``, with a ket or
         density matrix stored at each time. The times may be uneven.
     H : Qobj, QobjEvo, list or function
-        The Hamiltonian that the solver was given, constant or not.
+        The Hamiltonian that the solver was given, constant or not. Arrays of coefficients in a
+        list lie on the result's times, as they do for ``mesolve``.
     c_ops : list, optional
         The collapse operators that it was given.
+    args : dict, optional
+        The ``args`` that it was given.
     edges : list of pairs, optional
         Further pairs for the graph, as in `integrated_current`.
 
@@ -63,7 +68,7 @@ def currents(result: Any, H: Any, c_ops: Any = (), *, edges: EdgesLike = ()) -> 
     dims = [states[0].dims[0]] * 2
     steps = np.diff(times)
     probes = times[:-1, None] + steps[:, None] * _FRACTIONS
-    equation = _MasterEquation(H, c_ops, dims, probes[:, 1:-1].ravel(), edges)
+    equation = MasterEquation(H, c_ops, args, dims, times, probes[:, 1:-1].ravel(), edges)
     # A hierarchy adds to dρ/dt a term that is not stored. It cancels between neighbouring
     # intervals in the cubic rule, but not in the quintic one.
     derivatives = 1 if hasattr(result, "store_ados") else 2
@@ -76,8 +81,8 @@ def currents(result: Any, H: Any, c_ops: Any = (), *, edges: EdgesLike = ()) -> 
     ):
         frames = [equation.at(t) for t in instants]
         known = [
-            *_taylor(start, frames, frames[0], _SLOPES[0], step)[: derivatives + 1],
-            *_taylor(end, frames, frames[-1], _SLOPES[1], step)[: derivatives + 1],
+            *_taylor(equation, frames, 0, start, step)[: derivatives + 1],
+            *_taylor(equation, frames, -1, end, step)[: derivatives + 1],
         ]
         inside = np.tensordot(_hermite(derivatives), known, 1)
         for frame, rho, weight in zip(frames[1:-1], inside, _GAUSS_WEIGHTS, strict=True):
@@ -92,60 +97,6 @@ def currents(result: Any, H: Any, c_ops: Any = (), *, edges: EdgesLike = ()) -> 
     return found
 
 
-class _Frame(NamedTuple):
-    """The master equation at one time."""
-
-    H: ComplexArray
-    dissipator: sparse.csr_array
-    jumps: sparse.csr_array
-
-    def derivative(self, rho: ComplexArray) -> ComplexArray:
-        damped = (self.dissipator @ rho.ravel("F")).reshape(rho.shape, order="F")
-        return damped - 1j * (self.H @ rho - rho @ self.H)
-
-
-class _MasterEquation:
-    """A user's operators, checked, and the graph that they span at the given times."""
-
-    def __init__(self, H: Any, c_ops: Any, dims: Any, times: FloatArray, edges: EdgesLike) -> None:
-        self._H = _evolving("H", H, dims, times)
-        if c_ops is None or isinstance(c_ops, qt.Qobj | qt.QobjEvo):
-            c_ops = [] if c_ops is None else [c_ops]
-        self._c_ops = [
-            _evolving(f"c_ops[{index}]", operator, dims, times)
-            for index, operator in enumerate(_checks.listed("c_ops", c_ops))
-        ]
-        for t in times[:: 1 + len(times) // 8]:
-            require_hermitian("H", self._H(t))
-        size = math.prod(dims[0])
-        basis = range(size)
-        self.graph = TransportGraph(
-            size,
-            _forms(self._H, times),
-            (form for operator in self._c_ops for form in _forms(operator, times)),
-            as_edges(edges, lambda name, site: site_index(name, site, numbered(basis), basis)),
-        )
-        self._varying = [operator for operator in self._c_ops if not operator.isconstant]
-        self._steady = self._dissipation([op(0) for op in self._c_ops if op.isconstant])
-
-    def at(self, t: float) -> _Frame:
-        dissipator, jumps = self._steady
-        if self._varying:
-            more = self._dissipation([operator(t) for operator in self._varying])
-            dissipator, jumps = dissipator + more[0], jumps + more[1]
-        return _Frame(self._H(t).full(), dissipator, jumps)
-
-    def currents(self, frame: _Frame, rho: ComplexArray) -> FloatArray:
-        coherent = self.graph.coherent(self.graph.couplings(frame.H), rho)
-        return coherent + (frame.jumps @ rho.ravel()).real
-
-    def _dissipation(self, c_ops: list[qt.Qobj]) -> tuple[sparse.csr_array, sparse.csr_array]:
-        dissipator = sparse.csr_array((self.graph.size**2,) * 2, dtype=complex)
-        if c_ops:
-            dissipator = entries(qt.liouvillian(None, [op.to("csr") for op in c_ops])).tocsr()
-        return dissipator, self.graph.jump_matrix(c_ops)
-
-
 def _stored(result: Any) -> tuple[FloatArray, list[qt.Qobj]]:
     if not hasattr(result, "times") or not hasattr(result, "states"):
         raise ValueError(
@@ -154,7 +105,7 @@ def _stored(result: Any) -> tuple[FloatArray, list[qt.Qobj]]:
         )
     states = result.average_states if hasattr(result, "average_states") else result.states
     times = np.array(result.times, dtype=float)
-    if not states or len(states) != len(times):
+    if states is None or len(states) != len(times) or not len(times):
         raise ValueError(
             "result has no stored states. Run the solver again with options={'store_states': True}."
         )
@@ -165,33 +116,14 @@ def _stored(result: Any) -> tuple[FloatArray, list[qt.Qobj]]:
     return times, states
 
 
-def _evolving(name: str, operator: Any, dims: Any, times: FloatArray) -> qt.QobjEvo:
-    try:
-        evolving = qt.QobjEvo(operator)
-    except (TypeError, ValueError) as error:
-        raise ValueError(
-            f"{name} must be a Qobj, a QobjEvo or one of QuTiP's time-dependent forms: {error}. "
-            "If it needs args or tlist, pass qutip.QobjEvo(..., args=..., tlist=...)."
-        ) from error
-    as_operator(name, evolving(times[0]), dims)
-    return evolving
-
-
-def _forms(operator: qt.QobjEvo, times: FloatArray) -> Iterable[qt.Qobj]:
-    """Return operators that have every entry ``operator`` may have, even at zero amplitude."""
-    terms = [term[0] if isinstance(term, list) else term for term in operator.to_list()]
-    if all(isinstance(term, qt.Qobj) for term in terms):
-        return terms
-    return [qt.Qobj(sum(np.abs(operator(t).full()) for t in times))]
-
-
 def _taylor(
-    rho: ComplexArray, frames: list[_Frame], own: _Frame, slopes: FloatArray, step: float
+    equation: MasterEquation, frames: list[Frame], end: int, rho: ComplexArray, step: float
 ) -> list[ComplexArray]:
-    """Return ρ and its first two derivatives at one end, in units of the interval."""
-    rates = np.array([frame.derivative(rho) for frame in frames])
-    first = step * own.derivative(rho)
-    return [rho, first, step * (own.derivative(first) + np.tensordot(slopes, rates, 1))]
+    """Return ρ and its first two derivatives at end 0 or −1, in units of the interval."""
+    rates = np.array([equation.derivative(frame, rho) for frame in frames])
+    first = step * rates[end]
+    second = equation.derivative(frames[end], first) + np.einsum("f,fmn->mn", _SLOPES[end], rates)
+    return [rho, first, step * second]
 
 
 @functools.cache

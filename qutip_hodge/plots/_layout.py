@@ -9,6 +9,8 @@ from .. import _checks
 from .._checks import FloatArray
 from ..flows.flow import Flow
 
+FEW_NODES = 12
+_EARNED = 0.35  # of a crowded circle, shared out by how much passes through each node
 _MOST_RELAXED = 300  # nodes; the relaxation is quadratic in them
 
 
@@ -30,11 +32,13 @@ def on_circle(points: FloatArray) -> bool:
     return bool(np.allclose(np.hypot(*points.T), 1))
 
 
-def spacing(points: FloatArray) -> float:
-    """Return the typical distance from a point to its nearest neighbour."""
+def node_radius(points: FloatArray) -> float:
+    """Return a radius for the nodes that leaves room between them."""
     from scipy.spatial import KDTree  # slow to import
 
-    return min(2.0, float(np.median(KDTree(points).query(points, 2)[0][:, 1])))
+    nearest = KDTree(points).query(points, 2)[0][:, 1]
+    # Off the circle, one close pair must not shrink every node.
+    return float(min(0.13, 0.45 * nearest.min() if on_circle(points) else np.median(nearest) / 4))
 
 
 def _automatic(flow: Flow) -> FloatArray:
@@ -48,8 +52,21 @@ def _automatic(flow: Flow) -> FloatArray:
             relaxed = networkx.kamada_kawai_layout(graph)
             return np.array([relaxed[node] for node in flow.nodes])
     # On a circle no edge passes through a node. The first and last nodes flank its lowest point.
-    angles = 2 * np.pi * (np.arange(size) + 0.5) / size
+    shares = _shares(flow)
+    angles = 2 * np.pi * (shares.cumsum() - shares / 2)
     return -np.column_stack([np.sin(angles), np.cos(angles)])
+
+
+def _shares(flow: Flow) -> FloatArray:
+    """Return each node's share of the circle.
+
+    Strong currents often join neighbours, between which a crowded circle has no room for an arrow.
+    """
+    size = len(flow.nodes)
+    traffic = abs(flow.incidence) @ np.abs(flow.values)
+    if size <= FEW_NODES or not traffic.any():
+        return np.full(size, 1 / size)
+    return (1 - _EARNED) / size + _EARNED * traffic / traffic.sum()
 
 
 def _given(flow: Flow, positions: Mapping[Any, Any]) -> FloatArray:

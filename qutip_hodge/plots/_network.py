@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .. import _checks
 from .._checks import FloatArray, IntArray
@@ -14,7 +15,7 @@ from ..flows.flow import Flow, node_array
 from ..models.edges import EdgesLike
 from ._canvas import Panels, one_axes, panels
 from ._labels import PLAIN, drawable
-from ._layout import is_site_network, node_points, on_circle, spacing
+from ._layout import FEW_NODES, is_site_network, node_points, node_radius, on_circle
 from ._shapes import band, barb, path
 from ._style import BLUE, GREY, ORANGE, PALE, RED
 
@@ -27,7 +28,7 @@ _MOST_ARROWS = 60
 _FAINTEST = 0.02  # of a panel's largest arrow
 _ROUNDING = 1e-9  # of the largest arrow in any panel
 _MOST_NAMED = 64
-_FEW_NODES = 12
+_MOST_SHADED = 12  # more bands would cover the whole graph
 
 
 def network(
@@ -54,7 +55,7 @@ def network(
         Draw only this part, in one axes. With ``ax`` the default is "total".
     positions : dict, optional
         A point (x, y) for every node or label. By default the nodes lie on a circle, unless the
-        graph is sparse and no site network.
+        graph is sparse and no site network. Among more than 12, busy nodes get more room.
     fig : matplotlib.figure.Figure, optional
     ax : matplotlib.axes.Axes, optional
 
@@ -78,7 +79,7 @@ def network(
         return fig, ax
     fig, axes = panels(fig, (3 * side, side + 0.5), "abc")
     for panel, name in zip(axes, _PARTS, strict=True):
-        drawing.draw(panel, name)
+        drawing.draw(panel, name, key=name == "total")
     return fig, axes
 
 
@@ -96,16 +97,16 @@ class _Drawing:
         self._largest = max(np.abs(values).max(initial=0) for values in self._values.values())
         self._driven = _node_pairs(flow, driven)
         self._points = node_points(flow, positions)
-        circular = on_circle(self._points)
-        self._crowded = circular and len(flow.nodes) > _FEW_NODES
-        self._radius = min(0.13, (0.36 if circular else 0.25) * spacing(self._points))
+        self._crowded = on_circle(self._points) and len(flow.nodes) > FEW_NODES
+        self._radius = node_radius(self._points)
         self._is_site = np.ones(len(flow.nodes), dtype=bool)
         self._is_site[[0, -1]] = not is_site_network(flow)
         self._inside, self._beside = _node_names(flow, self._is_site)
         self._reach = 1.06 + self._radius + 0.045 * max(map(len, self._beside))
-        self.inches = self._reach * (2.9 if self._crowded else 2.4)
+        self.inches = self._reach * (3.3 if self._crowded else 2.4)
 
-    def draw(self, ax: Axes, part: str) -> None:
+    def draw(self, ax: Axes, part: str, key: bool = True) -> None:
+        """Draw one part, with or without the key to the driven edges."""
         values = self._values[part]
         sizes = np.abs(values)
         floor = max(_FAINTEST * sizes.max(initial=0), _ROUNDING * self._largest)
@@ -117,15 +118,15 @@ class _Drawing:
 
         titles = {
             "total": "Total",
-            "gradient": f"Gradient, $G$ = {self._parts.G:.3g}",
-            "cycle": f"Cycle, $C$ = {self._parts.C if len(shown) else 0:.3g}",
+            "gradient": f"Gradient, $G$ = {self._parts.G:#.3g}",
+            "cycle": f"Cycle, $C$ = {self._parts.C if len(shown) else 0:#.3g}",
         }
         ax.set_title(titles[part], fontsize="medium")
         caption = "no flow"
         if len(shown):
             caption = f"widest arrow {sizes.max():.3g}; {len(shown)} of {len(values)} edges"
-        if len(self._driven) and part == "total":
-            caption += "\nshaded: driven"
+        if len(self._driven) and key:
+            caption += "\norange: driven"
         ax.set_xlabel(caption, fontsize="small", color=GREY)
         limits = (-self._reach, self._reach)
         ax.set(xlim=limits, ylim=limits, aspect="equal", xticks=[], yticks=[], frame_on=False)
@@ -138,12 +139,10 @@ class _Drawing:
         for m, n in self._driven:
             if m == n:
                 ax.add_patch(Circle(self._points[m], 1.4 * self._radius, color=ORANGE, alpha=0.4))
-            else:
+            elif len(self._driven) <= _MOST_SHADED:
                 bands.append(band(self._path(m, n), 1.05 * self._radius))
-        # Many bands overlap, and would hide the arrows if each were as strong as one alone.
-        opacity = 0.35 * min(1, 10 / max(len(bands), 1))
         ax.add_collection(
-            PolyCollection(bands, facecolors=ORANGE, linewidths=0, alpha=opacity, gid="driven")
+            PolyCollection(bands, facecolors=ORANGE, linewidths=0, alpha=0.3, gid="driven")
         )
 
     def _draw_arrows(self, ax: Axes, ends: IntArray, values: FloatArray) -> None:
@@ -151,14 +150,20 @@ class _Drawing:
 
         driven = set(map(frozenset, self._driven))
         shafts, barbs, colours = [], [], []
+        strongest = np.abs(values).max(initial=0)
         for pair, value in zip(ends, values, strict=True):
             points = self._path(*(pair if value > 0 else pair[::-1]))
-            width = self._radius * max(0.6 * abs(value) / self._largest, 0.025)
+            width = self._radius * max(0.7 * abs(value) / self._largest, 0.04)
             shafts.append(band(points, width))
-            barbs.append(barb(points, 0.4 * self._radius + 1.8 * width))
-            colours.append(RED if frozenset(pair) in driven else BLUE)
+            barbs.append(barb(points, 0.45 * self._radius + 2 * width))
+            # The thinnest lines all have one width, so the weaker among them fade instead.
+            opacity = min(1, 0.4 + 3 * abs(value) / strongest)
+            colours.append((RED if frozenset(pair) in driven else BLUE, opacity))
         for name, outlines in (("shafts", shafts), ("barbs", barbs)):
-            ax.add_collection(PolyCollection(outlines, facecolors=colours, linewidths=0, gid=name))
+            # Snapped to pixels, a thin level shaft would vanish.
+            ax.add_collection(
+                PolyCollection(outlines, facecolors=colours, linewidths=0, snap=False, gid=name)
+            )
 
     def _path(self, tail: int, head: int) -> FloatArray:
         return path(self._points[tail], self._points[head], bowed=self._crowded)
@@ -172,7 +177,7 @@ class _Drawing:
         ax.add_collection(
             PatchCollection(discs, facecolors=faces, edgecolors=GREY, linewidths=0.8, zorder=2)
         )
-        font = {"fontsize": min(7.5 if self._crowded else 9, 95 * self._radius), **PLAIN}
+        font = {"fontsize": min(7.5 if self._crowded else 9, 100 * self._radius), **PLAIN}
         for point, inside, beside in zip(self._points, self._inside, self._beside, strict=True):
             if inside:
                 ax.text(point[0], point[1], inside, ha="center", va="center_baseline", **font)
@@ -194,7 +199,7 @@ def _listed_pairs(driven: EdgesLike) -> list[Any]:
     return pairs
 
 
-def _node_names(flow: Flow, is_site: Any) -> tuple[list[str], list[str]]:
+def _node_names(flow: Flow, is_site: NDArray[np.bool_]) -> tuple[list[str], list[str]]:
     """Return the text in each node and that beside it, either of which may be empty."""
     if len(flow.nodes) > _MOST_NAMED:
         return [""] * len(flow.nodes), [""] * len(flow.nodes)

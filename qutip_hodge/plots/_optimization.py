@@ -36,7 +36,7 @@ def convergence(
     _checks.instance("result", result, GrapeResult)
     fig, ax = one_axes(fig, ax)
     history = result.history
-    label = f"{result.efficiency:.5g}, {result.stop_reason}"
+    label = rf"$\eta$ = {result.efficiency:.5g}, {result.stop_reason}"
     ax.plot(history, "o-", color=BLUE, markersize=4, markevery=[len(history) - 1], label=label)
     ax.set_xlabel("Accepted steps")
     ax.locator_params(axis="x", integer=True, min_n_ticks=1)

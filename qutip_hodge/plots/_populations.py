@@ -53,8 +53,8 @@ def populations(
         ends = {states[-1]: {"color": "black"}, 0: {"color": GREY, "linestyle": ":"}}
         states = states[1:-1]
     by_height = states[np.argsort(-currents.populations[states].max(axis=1), kind="stable")]
-    named, others = by_height[:_MOST_NAMED], by_height[_MOST_NAMED:]
-    styles = {
+    named, others = np.sort(by_height[:_MOST_NAMED]), by_height[_MOST_NAMED:]
+    styles: dict[int, dict[str, Any]] = {
         state: {
             "color": COLOURS[rank % len(COLOURS)],
             "linestyle": "-" if rank < len(COLOURS) else "--",
@@ -62,7 +62,7 @@ def populations(
         }
         for rank, state in enumerate(named)
     }
-    styles = dict(sorted(styles.items())) | ends
+    styles |= ends
 
     times, labels = currents.times, drawable(flow.labels or flow.nodes)
     lines = [ax.plot(times, currents.populations[state], **styles[state])[0] for state in styles]
@@ -77,5 +77,5 @@ def populations(
         lines.append(grey[0])
         names.append(f"{len(others)} more")
     legend(ax, lines, names, loc="center left", bbox_to_anchor=(1, 0.5))
-    ax.set(xlabel=units.time("Time"), ylabel="Population", xlim=(times[0], times[-1]))
+    ax.set(xlabel=units.time("Time"), ylabel="Population", xmargin=0.015)
     return fig, ax

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -31,7 +32,7 @@ class _Scale(NamedTuple):
     low: float
     high: float
     marks: tuple[float, ...]
-    colour_map: str
+    signed: bool
 
 
 def pulse(
@@ -39,8 +40,8 @@ def pulse(
 ) -> tuple[Figure, Axes]:
     """Draw each edge's amplitude against time.
 
-    Up to seven edges are curves, one above another on one scale. More are rows of a colour map,
-    which holds the 24 edges with the most fluence.
+    Up to seven edges are curves, one above another on one scale. More are rows of a colour map
+    on a square-root scale, which holds the 24 edges with the most fluence.
 
     Parameters
     ----------
@@ -61,7 +62,7 @@ def pulse(
     rows = amplitudes * units.frequency_scale
     peak = float(np.abs(rows).max()) or 1.0
     mark = _round_below(0.85 * peak)
-    scale = _Scale(units.frequency("Amplitude $u$"), -peak, peak, (-mark, 0, mark), "RdBu_r")
+    scale = _Scale(units.frequency("Amplitude $u$"), -peak, peak, (-mark, 0, mark), signed=True)
     _draw_rows(ax, pulse.tlist, rows, names, scale)
     # A pulse often opens with a brief kick, which the frame would hide.
     ax.set(xlabel=units.time("Time"), xlim=(-0.015 * pulse.T, 1.015 * pulse.T))
@@ -74,9 +75,9 @@ def spectrum(
 ) -> tuple[Figure, Axes]:
     """Draw each edge's power |∫ u(t) exp(iωt) dt|² against the angular frequency ω.
 
-    The power is in decibels from the highest peak of any edge, and the edges are laid out as in
-    `pulse`. The axis ends a little above the frequency that holds 99.5% of the power below π/Δt;
-    ``ax.set_xlim`` shows the rest.
+    The power is in decibels from the highest peak of any edge, cut off at −60, and the edges are
+    laid out as in `pulse`. The axis ends a little above the frequency that holds 99.5% of the
+    power below π/Δt; ``ax.set_xlim`` shows the rest.
 
     Parameters
     ----------
@@ -100,7 +101,7 @@ def spectrum(
     rows = 10 * np.log10(np.maximum(power / (power.max() or 1), 10 ** (_FLOOR / 10)))
     step = 2 * np.pi / (points * pulse.dt) * units.frequency_scale
     bins = step * (np.arange(len(turns) + 1) - 0.5)
-    _draw_rows(ax, bins, rows, names, _Scale("Power (dB)", _FLOOR, 0, (-50, -25, 0), "Blues"))
+    _draw_rows(ax, bins, rows, names, _Scale("Power (dB)", _FLOOR, 0, (-50, -25, 0), signed=False))
     below = power.sum(axis=0).cumsum()
     last = int(np.searchsorted(below, _POWER_SHOWN * below[-1])) or len(turns)
     ax.set(xlabel=units.frequency("Frequency"), xlim=(0, step * min(1.25 * last, len(turns) - 1)))
@@ -136,18 +137,25 @@ def _draw_rows(
     if len(rows) <= _MOST_CURVES:
         _draw_curves(ax, bins, rows, names, scale)
         return
+    from matplotlib.colors import FuncNorm, Normalize
+
+    # On a linear scale, one brief kick would leave the rest of a pulse white.
+    root = (lambda u: np.sign(u) * np.sqrt(np.abs(u))), (lambda r: r * np.abs(r))
+    limits = scale.low, scale.high
     image = ax.imshow(
         rows,
-        cmap=scale.colour_map,
-        vmin=scale.low,
-        vmax=scale.high,
+        cmap="RdBu_r" if scale.signed else "Blues",
+        norm=FuncNorm(root, *limits) if scale.signed else Normalize(*limits),
         aspect="auto",
         interpolation="nearest",
         extent=(bins[0], bins[-1], len(rows) - 0.5, -0.5),
     )
     ax.set_yticks(range(len(rows)), names, fontsize="small")
     ax.set_ylabel("Edge")
-    ax.figure.colorbar(image, cax=ax.inset_axes((1.02, 0, 0.025, 1)), label=scale.label)
+    bar = ax.figure.colorbar(image, cax=ax.inset_axes((1.02, 0, 0.025, 1)), label=scale.label)
+    if scale.signed:
+        ticks = scale.marks[-1] * np.array([-1, -0.5, -0.1, 0, 0.1, 0.5, 1])
+        bar.set_ticks(ticks.tolist(), labels=_numerals(ticks))
 
 
 def _draw_curves(
@@ -161,9 +169,13 @@ def _draw_curves(
         ax.text(1.01, offset + middle, name, va="center", transform=ax.get_yaxis_transform())
     for offset in offsets[1:]:
         ax.axhline(offset + middle + lane / 2, color=GREY, linewidth=0.6)
-    ticks = [f"{mark:g}".replace("-", "−") for mark in scale.marks] * len(rows)
+    ticks = _numerals(scale.marks) * len(rows)
     ax.set_yticks(np.add.outer(offsets, scale.marks).ravel(), ticks, fontsize="small")
     ax.set(ylabel=scale.label, ylim=(middle - lane / 2, offsets[0] + middle + lane / 2))
+
+
+def _numerals(values: Iterable[float]) -> list[str]:
+    return [f"{value:g}".replace("-", "−") for value in values]
 
 
 def _round_below(value: float) -> float:

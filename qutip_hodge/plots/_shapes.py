@@ -15,7 +15,7 @@ def path(start: FloatArray, end: FloatArray, bowed: bool) -> FloatArray:
     if not bowed:
         return points
     # Short chords bow most, since their own nodes would hide them.
-    depth = 0.45 * np.sqrt(chord) * (1 - chord / 2) ** 2
+    depth = 0.45 * np.sqrt(chord) * (1 - chord / 2) ** 3
     return points - np.outer(4 * depth * _ALONG * (1 - _ALONG), middle)
 
 

@@ -148,8 +148,8 @@ def criteria(
     rows, networks = np.arange(len(others)), len(comparison.problems)
     spread = np.add.outer(rows, np.linspace(-0.3, -0.05, networks))
     for ax, quantity, label in (
-        (axes[0], "efficiency", rf"$\eta$ less that of '{base}'"),
-        (axes[1], "fluence", units.inverse_time(f"Fluence less that of '{base}'")),
+        (axes[0], "efficiency", rf"Difference in $\eta$ from '{base}'"),
+        (axes[1], "fluence", units.inverse_time(f"Difference in fluence from '{base}'")),
     ):
         values = getattr(comparison, quantity)
         gaps = np.array([values[name] - values[base] for name in others])

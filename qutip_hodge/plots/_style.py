@@ -64,6 +64,7 @@ def efficiency_axis(ax: Axes, efficiencies: ArrayLike) -> None:
     if least < 1e-9 or most > 1 + 1e-9 or most < _LEAST_STRETCH * least:
         ax.ticklabel_format(axis="y", useOffset=False)
         return
+    ax.set_ylabel(rf"{EFFICIENCY} (log scale in $1-\eta$)")
     ax.set_yscale("function", functions=(_nines, lambda nines: 1 - 10.0**-nines))
     margin = (most / least) ** 0.06
     least, most = least / margin, most * margin

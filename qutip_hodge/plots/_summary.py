@@ -47,7 +47,8 @@ def summary(
         An array of five axes, in the order above.
     """
     searched, units = checked_results(table, searched), Units(time_unit)
-    chosen = _small_and_good([*table.values(), *searched], table.uncontrolled_efficiency)
+    driven = [result for result in (*table.values(), *searched) if result.pulse.edges]
+    chosen = _small_and_good(driven, table.uncontrolled_efficiency)
     edges = chosen.pulse.edges
     is_ranked = chosen is table.get(len(edges))
     parts = (
@@ -63,7 +64,7 @@ def summary(
     axes[3].set_title("Integrated current", fontsize="medium")
     pulse(chosen.pulse, time_unit=time_unit, ax=axes[4])
     kind = "Ranked" if is_ranked else "Searched"
-    title = rf"{kind} set of {len(edges)}, $\eta$ = {chosen.efficiency:.4g}"
+    title = rf"{kind} set of {len(edges)}, $\eta$ = {chosen.efficiency:#.4g}"
     axes[4].set_title(title, fontsize="medium")
     return fig, axes
 

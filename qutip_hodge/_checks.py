@@ -28,7 +28,8 @@ def count(name: str, value: Any, minimum: int = 1) -> int:
 
 def real(name: str, value: Any) -> float:
     """Return ``value`` as a finite float."""
-    number: Any = value.item() if isinstance(value, np.generic) else value
+    is_numpy = isinstance(value, np.generic | np.ndarray) and value.ndim == 0
+    number: Any = value.item() if is_numpy else value
     is_real = isinstance(number, numbers.Real) and not isinstance(number, bool)
     if not (is_real and abs(number) <= sys.float_info.max):
         raise ValueError(f"{name} must be a finite real number, but got {value!r}.")

@@ -3,6 +3,7 @@
 import csv
 import html
 import io
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -22,29 +23,22 @@ class Table:
     def text(self) -> str:
         """Return the table in aligned columns."""
         lines = [[printable(cell) for cell in line] for line in (self.header, *self._cells())]
-        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-        aligns = [str.ljust if is_text else str.rjust for is_text in self._text_columns()]
-        body = [
-            "  ".join(
-                align(cell, width) for cell, width, align in zip(line, widths, aligns, strict=True)
-            ).rstrip()
-            for line in lines
-        ]
+        widths = [max(map(_width, column)) for column in zip(*lines, strict=True)]
+        is_text = self._text_columns()
+        body = ["  ".join(map(_padded, line, widths, is_text)).rstrip() for line in lines]
         parts = [printable(self.title), *body, *map(printable, self.notes)]
         return "\n".join(part for part in parts if part)
 
     def html(self) -> str:
         """Return the table as HTML in which every cell is plain text."""
-        head = "".join(f"<th>{_escape(cell)}</th>" for cell in self.header)
-        body = "".join(
-            "<tr>" + "".join(f"<td>{_escape(cell)}</td>" for cell in row) + "</tr>"
-            for row in self._cells()
-        )
+        sides = ["left" if is_text else "right" for is_text in self._text_columns()]
+        head = _html_row("th", self.header, sides)
+        body = "".join(_html_row("td", row, sides) for row in self._cells())
         notes = "".join(f"<p>{_escape(note)}</p>" for note in self.notes)
         # The two classes keep MathJax 2 and 3 from typesetting a label such as $x$.
         return (
             f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{_escape(self.title)}</b></p>'
-            f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>{notes}</div>"
+            f"<table><thead>{head}</thead><tbody>{body}</tbody></table>{notes}</div>"
         )
 
     def csv(self) -> str:
@@ -93,8 +87,27 @@ def _formatted(value: object, spec: str) -> str:
     return value if isinstance(value, str) else format(value, spec)
 
 
+def _width(text: str) -> int:
+    """Return the columns that a terminal gives to text: two for 漢, none for an accent."""
+    spacing = (char for char in text if not unicodedata.combining(char))
+    return sum(1 + (unicodedata.east_asian_width(char) in "WF") for char in spacing)
+
+
+def _padded(cell: str, width: int, is_text: bool) -> str:
+    room = " " * (width - _width(cell))
+    return cell + room if is_text else room + cell
+
+
+def _html_row(tag: str, cells: Sequence[str], sides: Sequence[str]) -> str:
+    tagged = (
+        f'<{tag} style="text-align: {side}">{_escape(cell)}</{tag}>'
+        for cell, side in zip(cells, sides, strict=True)
+    )
+    return f"<tr>{''.join(tagged)}</tr>"
+
+
 def _escape(text: str) -> str:
-    return html.escape(text).replace("$", "<span>$</span>")
+    return html.escape(printable(text)).replace("$", "<span>$</span>")
 
 
 def _inert(cell: object) -> object:

@@ -1,5 +1,6 @@
 """A pulse, and its form as a QuTiP Hamiltonian."""
 
+import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -14,6 +15,11 @@ from ._records import storable
 from ._tables import Table, Tabular
 from .models.edges import Edge, as_edges, format_edges
 from .models.model import TransportModel
+from .models.operators import entries
+
+_QUTIP_ZERO = 1e-12  # QobjEvo takes an operator with no larger entry for zero
+_LOST_TURN = 1e-6
+_ROWS_SHOWN = 40
 
 
 @storable
@@ -94,8 +100,14 @@ class Pulse(Tabular):
         -------
         QobjEvo
             A step function of time, in the unit of ``model.H``.
+
+        Warns
+        -----
+        UserWarning
+            If the unit makes entries that matter so small that QuTiP's solvers drop them.
         """
         _checks.instance("model", model, TransportModel)
+        self._warn_of_lost_entries(model)
         terms = [model.H]
         for index, (edge, row) in enumerate(
             zip(model._edges(self.edges), self.amplitudes, strict=True)
@@ -106,15 +118,29 @@ class Pulse(Tabular):
             terms.append([scale * edge_operator(edge, model), steps])
         return qt.QobjEvo(terms)
 
+    def _warn_of_lost_entries(self, model: TransportModel) -> None:
+        sizes = np.append(np.abs(entries(model.H).data), np.abs(self.amplitudes).max(axis=1))
+        lost = sizes[sizes < _QUTIP_ZERO].max(initial=0)
+        if lost * self.T > _LOST_TURN:
+            warnings.warn(
+                f"QuTiP's solvers may take entries as small as {lost:.1e} for zero, though they "
+                f"matter over T = {self.T:g}. State the model in a longer unit of time.",
+                stacklevel=3,
+            )
+
     def _table(self) -> Table:
+        fluences = self.dt * np.square(self.amplitudes).sum(axis=1)
+        shown = np.sort(np.argsort(-fluences, kind="stable")[:_ROWS_SHOWN])
+        note = f"The {len(shown)} strongest of {len(self.edges)} edges."
         return Table(
             title=f"Pulse of {self.slots} slots over T = {self.T:g}, fluence {self.fluence:.5g}",
             header=["edge", "peak", "fluence"],
             rows=[
-                [format_edges([edge]), np.abs(row).max(), self.dt * row @ row]
-                for edge, row in zip(self.edges, self.amplitudes, strict=True)
+                [format_edges([self.edges[row]]), np.abs(self.amplitudes[row]).max(), fluences[row]]
+                for row in shown
             ],
             formats=["", ".4g", ".4g"],
+            notes=[note] if len(shown) < len(self.edges) else [],
         )
 
 

@@ -1,5 +1,6 @@
 """The general back end: QuTiP's superoperators, for any Lindblad system and any hierarchy."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -80,15 +81,17 @@ class GeneralBackend:
 
 
 def _drift(model: TransportModel) -> sparse.csr_array:
-    # QuTiP drops sparse entries below an absolute tolerance, which a slow rate may be.
-    with qt.CoreOptions(auto_tidyup=False):
-        if not isinstance(model, BathModel):
-            c_ops = [operator.to("csr") for operator in model.c_ops]
-            return entries(qt.liouvillian(model.H.to("csr"), c_ops)).tocsr()
-        solver = model.heom_solver()
-        drift = entries(solver.rhs(0))
+    # QuTiP drops sparse entries below 1e-14, and HEOMSolver does so whatever the settings say.
+    # In this unit of time only rates 1e-44 of the fastest are lost; a power of 4 rounds nothing.
+    factor = 4.0 ** (50 - math.frexp(model._fastest_rate())[1] // 2)
+    model = model._sped_up(factor)
+    if not isinstance(model, BathModel):
+        c_ops = [operator.to("csr") for operator in model.c_ops]
+        return entries(qt.liouvillian(model.H.to("csr"), c_ops)).tocsr() / factor
+    solver = model.heom_solver()
+    drift = entries(solver.rhs(0))
     scales = np.repeat(log_scales(model, solver.ados.labels), model.H.shape[0] ** 2)
-    drift.data *= np.exp(scales[drift.col] - scales[drift.row])
+    drift.data *= np.exp(scales[drift.col] - scales[drift.row]) / factor
     return drift.tocsr()
 
 

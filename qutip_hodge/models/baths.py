@@ -1,5 +1,6 @@
 """Baths with memory on the sites, by the hierarchical equations of motion (HEOM)."""
 
+import copy
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -13,6 +14,7 @@ from .._memory import require_memory
 from .._records import storable
 from .ensemble import Ensemble
 from .model import TransportModel
+from .operators import as_operator
 
 # One auxiliary matrix is held some sixty times: the terms of a series, and checkpoints.
 _COPIES = 60
@@ -45,9 +47,9 @@ class BathModel(TransportModel):
         self.depth = _checks.count("depth", depth, 0)
         self.terminator = _checks.frozen(terminator)
         n_exponents = sum(map(len, self.exponents))
-        matrices = math.comb(self.depth + n_exponents, n_exponents)
+        self._matrices = math.comb(self.depth + n_exponents, n_exponents)
         require_memory(
-            matrices * (_COPIES * 16 * self.H.shape[0] ** 2 + _LABEL_BYTES * n_exponents),
+            _COPIES * self._state_bytes() + self._matrices * _LABEL_BYTES * n_exponents,
             f"A hierarchy of depth {depth} over {n_exponents} exponents",
             "Lower depth, or use fewer exponents or fewer sites with a bath.",
         )
@@ -68,7 +70,9 @@ class BathModel(TransportModel):
         """
         from qutip.solver.heom import HEOMSolver
 
-        liouvillian = qt.liouvillian(self.H.to("csr") if H is None else H, self.c_ops)
+        H = qt.QobjEvo(self.H if H is None else H)
+        as_operator("H", H(0), self.H.dims)
+        liouvillian = qt.liouvillian(H.to("csr"), [operator.to("csr") for operator in self.c_ops])
         for site, delta in zip(self.sites, self.terminator, strict=True):
             liouvillian += qt.system_terminator(self._projector(site), delta)
         options = {"progress_bar": False, **(options or {})}
@@ -85,6 +89,18 @@ class BathModel(TransportModel):
     def _with(self, **operators: Any) -> "BathModel":
         system = self.system._with(**operators)
         return BathModel(system, self.exponents, self.depth, self.terminator)
+
+    def _sped_up(self, factor: float) -> "BathModel":
+        exponents = [rows * [factor**2, factor**2, factor] for rows in self.exponents]
+        system = self.system._sped_up(factor)
+        return BathModel(system, exponents, self.depth, factor * self.terminator)
+
+    def _fastest_rate(self) -> float:
+        rates = np.abs(np.concatenate(self.exponents)) ** [0.5, 0.5, 1]
+        return max(super()._fastest_rate(), float(rates.max(initial=0)))
+
+    def _state_bytes(self) -> int:
+        return self._matrices * super()._state_bytes()
 
     def _summary(self) -> list[list[object]]:
         return [
@@ -135,10 +151,16 @@ def with_baths(
         raise ValueError("model already has baths. Start from the model without them.")
     n_sites = len(model.sites)
     environments = environment if isinstance(environment, list | tuple) else [environment] * n_sites
+    if len(environments) == 2 and isinstance(environments[1], dict | float | complex):
+        raise ValueError(
+            "environment is the pair that approximate(...) returned. Pass its first item; if the "
+            "second is a δ, pass that as terminator."
+        )
     if len(environments) != n_sites or all(each is None for each in environments):
+        given = sum(each is not None for each in environments)
         raise ValueError(
             f"environment must be one QuTiP environment, or a list of {n_sites} with one or None "
-            f"for each site, but got {environment!r}."
+            f"for each site, but has {len(environments)} items, of which {given} are not None."
         )
     exponents, deltas = zip(*(_expand(each, matsubara_terms) for each in environments), strict=True)
     strengths = _terminator(terminator, deltas) * [len(rows) > 0 for rows in exponents]
@@ -146,6 +168,7 @@ def with_baths(
     def bathed(member: TransportModel) -> TransportModel:
         return BathModel(member, exponents, depth, strengths)
 
+    model = copy.deepcopy(model)  # so that later changes to the user's do not reach this one
     return model._mapped(bathed) if isinstance(model, Ensemble) else bathed(model)
 
 
@@ -194,14 +217,17 @@ def _row(term: Any) -> tuple[complex, complex, complex]:
 
 
 def _terminator(terminator: Any, known: Sequence[complex | None]) -> _checks.FloatArray:
-    if terminator is True:
+    is_switch = isinstance(terminator, bool | np.bool_)
+    if is_switch and terminator:
         if any(delta is None for delta in known):
             raise ValueError(
                 "terminator=True needs matsubara_terms, since an exponential environment does not "
                 "know what it left out. Pass the δ of approximate(..., compute_delta=True)."
             )
         terminator = known
-    deltas = np.asarray(0.0 if terminator is False else terminator)
+    elif is_switch:
+        terminator = 0.0
+    deltas = np.asarray(terminator)
     # QuTiP's δ is a complex number whose imaginary part is rounding noise.
     if deltas.dtype.kind == "c" and np.all(abs(deltas.imag) <= 1e-6 * abs(deltas.real)):
         deltas = deltas.real

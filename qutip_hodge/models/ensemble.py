@@ -1,10 +1,10 @@
 """Static disorder: many copies of a system, judged by their mean efficiency."""
 
-from collections.abc import Callable, Sequence
+import copy
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import qutip as qt
 
 from .. import _checks
 from .._checks import FloatArray
@@ -12,9 +12,11 @@ from .._memory import require_memory
 from .._records import storable
 from .model import TransportModel
 from .networks import PerSite, per_site
+from .operators import sparse_operator
 
 _BYTES_PER_ENTRY = 100  # of a sample's H, in the model and in its back end
 _BYTES_PER_SAMPLE = 10_000
+_STATES_PER_SAMPLE = 2  # its back end keeps the first state and the last costate
 
 
 @storable
@@ -46,7 +48,7 @@ class Disorder:
             shift[coupled] = phases * rng.normal(0, self.coupling_sigma, len(coupled[0]))
             shift += shift.conj().T
             shift[sites, sites] = rng.normal(0, self.sigma)
-            members.append(model._with(H=qt.Qobj(H + shift, dims=model.H.dims).to("csr")))
+            members.append(model._with(H=sparse_operator(H + shift, model.H.dims)))
         return members
 
 
@@ -71,6 +73,11 @@ class Ensemble(TransportModel):
         self.nominal = nominal
         self.models = tuple(models)
         self.disorder = disorder
+        require_memory(
+            sum(model._state_bytes() for model in self.models) * _STATES_PER_SAMPLE,
+            f"An ensemble of {len(self.models)} such samples",
+            "Use fewer samples, or a lower depth if they have baths.",
+        )
 
     def _members(self) -> Sequence[TransportModel]:
         return self.models
@@ -111,9 +118,15 @@ def disordered(
         A model whose efficiency is the mean over its samples, which are in ``.models``.
     """
     if not isinstance(model, TransportModel):
+        if isinstance(model, str) or not isinstance(model, Iterable):
+            raise ValueError(
+                f"model must be a TransportModel or a list of them, but got {type(model).__name__}."
+            )
         if sigma is not None or coupling_sigma:
-            raise ValueError("A list of models is its own samples. Leave out sigma and its kin.")
-        return _joined(_checks.listed("model", model))
+            raise ValueError(
+                "model is a list, which is its own samples. Leave out sigma and coupling_sigma."
+            )
+        return _joined(list(model))
     if isinstance(model, Ensemble):
         raise ValueError("model is already disordered. Start from its .nominal.")
     if sigma is None and not coupling_sigma:
@@ -123,6 +136,7 @@ def disordered(
         _checks.non_negative("coupling_sigma", coupling_sigma),
         _checks.count("seed", seed, 0),
     )
+    model = copy.deepcopy(model)  # so that later changes to the user's do not reach the samples
     return Ensemble(model, disorder.draw(model, _checks.count("samples", samples), None), disorder)
 
 
@@ -138,4 +152,5 @@ def _joined(models: list[TransportModel]) -> Ensemble:
                 f"model[{index}] has dims {model.H.dims} and {len(model.sites)} sites, but "
                 f"model[0] has dims {models[0].H.dims} and {len(models[0].sites)}. They must agree."
             )
+    models = copy.deepcopy(models)
     return Ensemble(models[0], models, None)

@@ -41,7 +41,8 @@ class TransportModel(Tabular):
         The name of each basis state.
     sites : range
         The basis indices that an edge may join. In a site network, where H couples nothing to
-        the first state (loss) or the last (sink) and nothing leaves them, these two are left out.
+        the first state (loss) or the last (sink), nothing leaves them, a jump feeds the last and
+        some of the excitation starts between them, these two are left out.
     """
 
     def __init__(
@@ -67,9 +68,9 @@ class TransportModel(Tabular):
         require_hermitian("target", self.target)
         size = self.H.shape[0]
         self.labels = as_labels(labels, size) if labels is not None else numbered(range(size))
-        self.sites = range(1, size - 1) if self._has_loss_and_sink(labels) else range(size)
+        self.sites = range(1, size - 1) if self._has_loss_and_sink() else range(size)
 
-    def _has_loss_and_sink(self, labels: Sequence[str] | None) -> bool:
+    def _has_loss_and_sink(self) -> bool:
         size = self.H.shape[0]
         ends = [0, size - 1]
         if len(self.H.dims[0]) > 1 or size < 3:
@@ -78,8 +79,10 @@ class TransportModel(Tabular):
             matrix = entries(operator)
             if np.any(np.isin(matrix.col, ends) & (matrix.row != matrix.col)):
                 return False
-        if labels is not None and (self.labels[0], self.labels[-1]) == ("loss", "sink"):
+        if [self.labels[end].strip("()") for end in ends] == ["loss", "sink"]:
             return True
+        if not self.rho0.diag()[1:-1].any():
+            return False  # the first state is a ground state, to be driven like any other
         # Three levels with a decaying middle are a Λ system, whose outer levels one drives.
         jumps = map(entries, self.c_ops)
         return size > 3 and any(np.any((L.row == size - 1) & (L.col != L.row)) for L in jumps)
@@ -98,6 +101,20 @@ class TransportModel(Tabular):
         changed = copy.copy(self)
         vars(changed).update(operators)
         return changed
+
+    def _sped_up(self, factor: float) -> "TransportModel":
+        """Return the same system in a unit of time that is ``factor`` times as long."""
+        c_ops = [factor**0.5 * operator for operator in self.c_ops]
+        return self._with(H=factor * self.H, c_ops=c_ops)
+
+    def _fastest_rate(self) -> float:
+        """Return the largest frequency or rate among the entries of the operators."""
+        peaks = [np.abs(entries(op).data).max(initial=0) for op in (self.H, *self.c_ops)]
+        return float(max([peaks[0], *np.square(peaks[1:])]))
+
+    def _state_bytes(self) -> int:
+        """Return the size of one state."""
+        return 16 * int(self.H.shape[0]) ** 2
 
     def _members(self) -> Sequence["TransportModel"]:
         """Return the single systems whose mean efficiency is this model's."""

@@ -1,7 +1,7 @@
 """A site network: sites that dephase, lose the excitation, or pass it to a sink."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import qutip as qt
@@ -11,11 +11,11 @@ from .. import _checks
 from .._checks import FloatArray
 from .edges import Site, site_index
 from .model import TransportModel, as_labels, numbered
-from .operators import as_density_matrix, as_operator, as_qobj, require_hermitian
+from .operators import as_density_matrix, as_operator, as_qobj, require_hermitian, sparse_operator
 from .sites import SiteHamiltonian
 
 PerSite = ArrayLike | Mapping[Any, float]
-Source = Site | qt.Qobj | ArrayLike
+Source: TypeAlias = Site | qt.Qobj | ArrayLike
 
 
 def site_network(
@@ -107,7 +107,7 @@ def _basis_labels(site_labels: tuple[str, ...]) -> tuple[str, ...]:
 
 
 def _embedded(block: qt.Qobj) -> qt.Qobj:
-    return qt.Qobj(np.pad(block.full(), 1)).to("csr")
+    return sparse_operator(np.pad(block.full(), 1))
 
 
 def _initial_state(source: Any, labels: Sequence[str], sites: range) -> qt.Qobj:
@@ -117,7 +117,7 @@ def _initial_state(source: Any, labels: Sequence[str], sites: range) -> qt.Qobj:
         return qt.projection(size, site, site, dtype="csr")
     state = as_density_matrix("source", as_qobj("source", source))
     if state.shape[0] == size:
-        return qt.Qobj(state.full())
+        return sparse_operator(state.full())
     if state.shape[0] != len(sites):
         raise ValueError(
             f"source has dims {state.dims}, but must be a state of the {len(sites)} sites "

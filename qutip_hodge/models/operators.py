@@ -13,11 +13,17 @@ _STATE_TOLERANCE = 1e-8
 
 def entries(operator: qt.Qobj) -> sparse.coo_array:
     """Return the non-zero entries of an operator in any of QuTiP's storage formats."""
-    if isinstance(operator.data, qt.data.Dense):
+    stored = operator.data
+    if not isinstance(stored, qt.data.CSR | qt.data.Dia):
         return sparse.coo_array(operator.full())
-    matrix = sparse.coo_array(operator.to("csr").data.as_scipy(), copy=True)
+    matrix = sparse.coo_array(stored.as_scipy(), copy=True)
     matrix.eliminate_zeros()
     return matrix
+
+
+def sparse_operator(matrix: Any, dims: Any = None) -> qt.Qobj:
+    """Return a sparse Qobj with every entry, where ``Qobj.to`` would drop those below 1e-14."""
+    return qt.Qobj(sparse.csr_matrix(matrix, dtype=complex), dims=dims)
 
 
 def as_qobj(name: str, value: Any) -> qt.Qobj:
@@ -86,6 +92,8 @@ def as_density_matrix(name: str, value: Any, dims: Any = None) -> qt.Qobj:
             f"{name} is no density matrix: its trace (a ket's squared norm) is {trace:.9g}, "
             "not 1. Normalise it."
         )
+    if isinstance(value, qt.Qobj) and value.isket:
+        return state
     occupied = np.unique(entries(state).row)
     lowest = np.linalg.eigvalsh(entries(state).tocsr()[occupied][:, occupied].toarray())[0]
     if lowest < -_STATE_TOLERANCE:

@@ -1,12 +1,13 @@
 """How one gradient grows with sites and slots, and the decomposition with edges."""
 
+from unittest import mock
+
 import numpy as np
 from common import header, in_new_process, papers_problem, row, run_parts, sine_pulse, timed
 from threadpoolctl import threadpool_limits
 
 import qutip_hodge as qh
-from qutip_hodge.dynamics.adjoint import NO_RECORD
-from qutip_hodge.dynamics.backend import MAX_TERMS, Sweep
+from qutip_hodge.dynamics import site_blas
 
 SIZES = (7, 14, 24, 50, 100)
 
@@ -39,29 +40,15 @@ def sites() -> None:
         row(n_sites, 1000 * short, per_cube, round(short_peak), long / short, round(long_peak))
 
 
-def term_seconds(n_sites: int) -> float:
-    """Return the time of one term of the series in the site kernel."""
-    problem, u = dense_network(n_sites, 20)
-    backend = problem._evaluator.backends[0]
-    # A step this long uses every term that there is room for.
-    sweep, nothing = Sweep(100 / backend.drift_rate, 1, 0, NO_RECORD), np.empty((0, 0, 0))
-
-    def cross() -> None:
-        backend.sweep(backend.initial_state.copy(), u.T[:4].copy(), sweep, nothing, False)
-
-    return timed(cross, repeats=51)[0] / (4 * (MAX_TERMS - 1))
-
-
 def blas() -> None:
-    """A whole term of the kernel, against only its two matrix products by BLAS."""
-    header("N", "Kernel, µs a term", "Two BLAS products, µs")
-    for n_sites in (*SIZES[2:], 200):
-        stack = np.random.default_rng(0).normal(size=(2, n_sites, n_sites))
-        left, out = np.broadcast_to(stack[0], (100, n_sites, n_sites)), np.empty_like(stack[0])
-        outs = np.lib.stride_tricks.as_strided(out, left.shape, (0, *out.strides))
-        with threadpool_limits(1):
-            products = timed(np.matmul, left, stack[1], out=outs, repeats=21)[0] / 50
-            row(n_sites, 1e6 * term_seconds(n_sites), 1e6 * products)
+    """The compiled kernel against BLAS products, each forced on dense networks."""
+    header("N", "Kernel, ms for 100 slots", "BLAS, ms", "Speed-up")
+    for n_sites in 24, 48, 64, 80, 100, 128, 200:
+        seconds = []
+        for fewest in np.inf, 0:
+            with mock.patch.object(site_blas, "_FEWEST_SITES", fewest):
+                seconds.append(gradient_seconds(n_sites, 100))
+        row(n_sites, 1000 * seconds[0], 1000 * seconds[1], seconds[0] / seconds[1])
 
 
 def grid_seconds(side: int) -> tuple[int, float]:

@@ -247,4 +247,4 @@ def _as_finished(futures: Futures) -> _Outcomes:
 
 
 def _import_kernels() -> None:
-    from .dynamics import site  # noqa: F401
+    from .dynamics import site_tiled  # noqa: F401

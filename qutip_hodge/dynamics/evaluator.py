@@ -118,7 +118,8 @@ def _backends(members: Sequence[TransportModel], edges: Sequence[Edge], kind: st
     # These import numba, which takes as long as importing QuTiP.
     from .general import GeneralBackend
     from .hierarchy import Hierarchy, real_hierarchy
-    from .site import SiteBackend, Tiling
+    from .site_blas import BlasBackend, blas_wins, row_major
+    from .site_tiled import TiledBackend, Tiling
 
     tiling = None
     # Samples that differ only in H share these.
@@ -147,5 +148,9 @@ def _backends(members: Sequence[TransportModel], edges: Sequence[Edge], kind: st
                 hierarchies[baths] = real_hierarchy(model)
             hierarchy = hierarchies[baths]
         tiling = tiling or Tiling(len(model.sites), edges)
-        backends.append(SiteBackend(model, found, tiling, hierarchy))
+        # Samples run on threads, and only the compiled kernel leaves the GIL for a whole sweep.
+        if len(members) == 1 and hierarchy is None and blas_wins(model, tiling):
+            backends.append(BlasBackend(model, found, row_major(len(model.sites), edges), None))
+        else:
+            backends.append(TiledBackend(model, found, tiling, hierarchy))
     return backends

@@ -1,12 +1,8 @@
 """The compiled loops of the site back end.
 
-A Hermitian matrix ρ is packed as the real X = Re ρ + Im ρ. With H = R + iJ, it then obeys
-
-    dX/dt = XᵀR − XJ − (XR + XᵀJ)ᵀ + D∘X,
-
-which takes two real products for a real H. A state is a run of such matrices (one, or those of a
-hierarchy), each stored as blocks × blocks tiles. ``side`` is a tuple as long as a tile's side, so
-numba compiles one kernel for each side; likewise it drops the code for an argument that is None.
+A state is a run of packed matrices (one, or those of a hierarchy), each stored as blocks × blocks
+tiles. ``side`` is a tuple as long as a tile's side, so numba compiles one kernel for each side;
+likewise it drops the code for an argument that is None.
 """
 
 from typing import Any, NamedTuple

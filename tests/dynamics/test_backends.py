@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from references import amplitudes, dense_efficiency, dense_gradient, network, slope_along
 
 import qutip_hodge as qh
-from qutip_hodge.dynamics import adjoint
+from qutip_hodge.dynamics import adjoint, site_blas
 
 RULES = ["midpoint", "endpoint", "exact"]
 both_backends = pytest.mark.parametrize("backend", ["site", "general"])
@@ -104,6 +104,35 @@ def test_back_ends_agree_across_tiles(model, edges):
     general = problem.replace(backend="general").efficiency_and_gradient(u, "exact")
     assert site[0] == pytest.approx(general[0], abs=1e-10)
     assert_close(site[1], general[1], 1e-8)
+
+
+@pytest.mark.parametrize("rule", RULES)
+@pytest.mark.parametrize("is_complex", [False, True])
+def test_blas_products_against_dense_exponentials(is_complex, rule, monkeypatch):
+    monkeypatch.setattr(site_blas, "_FEWEST_SITES", 2)
+    model = network(is_complex=is_complex)
+    model = qh.TransportModel(model.H, model.c_ops, model.rho0, 3 * model.target + model.rho0)
+    problem = qh.ControlProblem(model, 2, 4, 5, [(1, 2), (3, 3), (2, 4)])
+    u = amplitudes(problem)
+    efficiency, gradient = problem.efficiency_and_gradient(u, rule)
+    assert isinstance(problem._evaluator.backends[0], site_blas.BlasBackend)
+    assert efficiency == pytest.approx(dense_efficiency(problem, u), abs=1e-10)
+    assert_close(gradient, dense_gradient(problem, u, rule), 1e-7)
+
+
+def test_only_large_dense_networks_go_to_blas():
+    dense, sparse = (
+        qh.ControlProblem(model, 0.05, 3, 4, [(1, 96), (2, 2)])
+        for model in (qh.random_network(96), qh.chain(96))
+    )
+    kinds = [type(problem._evaluator.backends[0]).__name__ for problem in (dense, sparse)]
+    assert kinds == ["BlasBackend", "TiledBackend"]
+    pulse = dense.pulse(amplitudes(dense))
+    expected = dense.replace(backend="general").efficiency(pulse)
+    assert dense.efficiency(pulse) == pytest.approx(expected, abs=1e-12)
+    flow = qh.integrated_current(dense.model, pulse)
+    assert flow[96, "sink"] == pytest.approx(expected, abs=1e-9)
+    assert flow.residual < 1e-6
 
 
 @both_backends

@@ -13,6 +13,7 @@ from .._memory import require_memory
 from .._records import storable
 from ..dynamics.evaluator import GRADIENTS
 from ..models.baths import deepened
+from ..models.ensemble import Ensemble
 from ..pulse import Pulse, resampled
 from .guesses import kicks
 from .objective import Objective, Point
@@ -119,7 +120,13 @@ def optimize(
     value, efficiency = objective.scored(amplitudes)
     climb = _Climb(objective, settings, value, efficiency, tick)
     if settings.length:
-        reached = climb.run(amplitudes)
+        start = amplitudes
+        if guess is None and isinstance(problem.model, Ensemble):
+            # From zero, an ensemble climbs to a poorer optimum than from its nominal model's.
+            nominal = optimize(problem.replace(model=problem.model.nominal), None, settings)
+            if objective.scored(found := nominal.pulse.amplitudes.T.copy())[0] > value:
+                start = found
+        reached = climb.run(start)
         reached = reached if limits.band is None else limits.feasible(reached)
         if (scores := objective.scored(reached))[0] > value:
             (value, efficiency), amplitudes = scores, reached

@@ -37,7 +37,7 @@ def grape(
         Amplitudes of shape (edges, slots) in rad/ps; a pulse on any edges and grid, which is
         averaged over each slot and is zero on new edges and after its end; or the name of a
         qutip-qtrl generator, such as "SINE" or "RNDFOURIER". It is brought within the limits
-        first. By default zero.
+        first. By default zero; a disordered model goes on from its nominal model's optimum.
     starts : int
         How many optimisations to run: one from ``guess``, the others from random pulses.
     seed : int

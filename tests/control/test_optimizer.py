@@ -135,6 +135,16 @@ def test_a_disordered_result_is_scored_on_fresh_samples():
     assert "400 fresh samples" in repr(result)
 
 
+def test_an_ensemble_goes_on_from_its_nominal_optimum_unless_given_a_guess():
+    nominal, short = small_problem(edges=[(1, 4), (2, 4)]), {"ascent_steps": 5, "max_iterations": 9}
+    problem = nominal.replace(model=qh.disordered(nominal.model, sigma=0.5, samples=3))
+    result = qh.grape(problem, **short)
+    continued = qh.grape(problem, qh.grape(nominal, **short).pulse, **short)
+    np.testing.assert_array_equal(result.pulse.amplitudes, continued.pulse.amplitudes)
+    assert result.history[0] == pytest.approx(problem.efficiency(), abs=1e-12)
+    assert qh.grape(problem, problem.pulse(), **short).history[1] < result.history[1]
+
+
 @pytest.mark.parametrize(
     "arguments, message",
     [

@@ -26,8 +26,13 @@ def qtrl(problem: qh.ControlProblem, u: np.ndarray) -> tuple[float, float]:
     """Return its seconds, scaled up from the first slots, and its error in η on those."""
     share = QTRL_SLOTS / problem.slots
     short, start = problem.replace(T=problem.T * share, slots=QTRL_SLOTS), u[:, :QTRL_SLOTS]
-    dynamics = qh.to_qtrl(short, short.pulse(start)).dynamics
-    seconds, _ = timed(dynamics.fid_computer.get_fid_err_gradient)
+    dynamics = qh.to_qtrl(short).dynamics
+
+    def evaluate() -> None:
+        dynamics.update_ctrl_amps(start.T.copy())
+        dynamics.fid_computer.get_fid_err_gradient()
+
+    seconds, _ = timed(evaluate)
     efficiency = qt.operator_to_vector(problem.model.target).full().T @ dynamics.full_evo.full()
     return seconds / share, abs(efficiency.item() - short.efficiency(start))
 

@@ -155,7 +155,7 @@ def criteria(
         gaps = np.array([values[name] - values[base] for name in others])
         (dots,) = ax.plot(gaps.ravel(), spread.ravel(), "o", color=SKY, markersize=2.5)
         mean, low, high = np.transpose([comparison.difference(n, base, quantity) for n in others])
-        errors = [mean - low, high - mean]
+        errors = np.array([mean - low, high - mean])
         bars = ax.errorbar(mean, rows + 0.15, xerr=errors, fmt="s", color="black", ms=4, capsize=3)
         ax.axvline(0, color=GREY, linestyle=":", linewidth=1, zorder=1)
         ax.locator_params(axis="x", nbins=5)

@@ -83,9 +83,8 @@ def moves() -> None:
     variants = {
         "all moves": (),
         "no pruning": ("prune",),
-        "no growing": ("grow",),
         "no swaps": ("swap",),
-        "none": ("prune", "grow", "swap"),
+        "none": ("prune", "swap"),
     }
     problems = [papers_problem(model, max_fluence=CAP) for _, model in random_networks()]
     tables = [qh.top_k(problem, [K]) for problem in problems]

@@ -18,7 +18,6 @@ from .jobs import optimize_all, truncated
 
 EdgeSet = tuple[Edge, ...]
 
-BEAM = 3
 _HEAT_ITERATIONS = 20
 _FINAL_ITERATIONS = 60
 
@@ -34,7 +33,7 @@ class Trial:
     efficiency, fluence : float
         Of its best pulse, with the fluence in 1/ps.
     move : str
-        How the search came to it: "ranked", "pruned", "grown", "swapped" or "exhaustive"; or
+        How the search came to it: "ranked", "pruned", "swapped" or "exhaustive"; or
         "final" for the full optimisation of a finalist. Only "ranked" and "final" are converged.
     """
 
@@ -55,7 +54,6 @@ class Explorer:
             max_fluence=min(problem.max_fluence or math.inf, ample / 2) or None
         )
         self._runs: dict[EdgeSet, Run] = {}
-        self._beam: list[Run] = []
         self._pruned: dict[int, Run] = {}
         self.trials: list[Trial] = []
         #: How many more sets may be scored.
@@ -85,7 +83,7 @@ class Explorer:
     def prune(self, full: Pulse, size: int) -> None:
         """Drop the edges that carry least fluence, a few at a time, from the pulse on all.
 
-        This finds edges that help only together, which growing misses.
+        This finds edges that help only together, which swaps miss.
         """
         larger = [count for count in self._pruned if count >= size]
         pulse = self._pruned[min(larger)].pulse if larger else full
@@ -95,16 +93,6 @@ class Explorer:
             entrants = [(tuple(pulse.edges[index] for index in order[:count]), pulse)]
             (run,) = self._race(f"Pruning to {count} edges", entrants, "pruned")
             self._pruned[count], pulse = run, run.pulse
-
-    def grow(self, size: int, width: int) -> None:
-        """Extend the best smaller sets, an edge at a time, by ``width`` sets a level."""
-        for level in range(len(self._beam[0].pulse.edges) + 1 if self._beam else 1, size + 1):
-            parents = [run.pulse for run in self.leaders(level - 1, BEAM)]
-            entrants = self._additions(parents or [None], width)
-            if level > 1 and not parents:
-                return
-            self._race(f"Growing to {level} edges", entrants, "grown")
-            self._beam = self.leaders(level, BEAM)
 
     def swap(self, size: int, width: int) -> bool:
         """Replace one edge of the best set; tell whether that gave a new best set."""
@@ -118,18 +106,13 @@ class Explorer:
             self._race(f"Swapping among {size} edges", entrants, "swapped")
         return self.leaders(size, 1)[0].pulse.edges != leader.edges
 
-    def _additions(
-        self, parents: Sequence[Pulse | None], width: int
-    ) -> list[tuple[EdgeSet, Pulse | None]]:
+    def _additions(self, parents: Sequence[Pulse], width: int) -> list[tuple[EdgeSet, Pulse]]:
         """Return new sets of a parent and one edge, taking in turn each parent's most promising."""
         queues = [
-            [
-                ((*(parent.edges if parent else ()), edge), parent)
-                for edge in self._promising(parent)
-            ]
+            [((*parent.edges, edge), parent) for edge in self._promising(parent)]
             for parent in parents
         ]
-        chosen: dict[EdgeSet, Pulse | None] = {}
+        chosen: dict[EdgeSet, Pulse] = {}
         for entrant in itertools.chain(*itertools.zip_longest(*queues)):
             if len(chosen) == width:
                 break
@@ -137,22 +120,17 @@ class Explorer:
                 chosen.setdefault(edges, entrant[1])
         return list(chosen.items())
 
-    def _promising(self, parent: Pulse | None) -> list[Edge]:
+    def _promising(self, parent: Pulse) -> list[Edge]:
         """Return the undriven edges by the size of their gradient, which one evaluation gives."""
         problem = self._problem
         objective = Objective(problem, problem._rule(self._settings.gradient))
-        amplitudes = np.zeros_like(objective.limits.bounds)
-        if parent is not None:
-            amplitudes = resampled(parent, problem.edges, problem.T, problem.slots).T.copy()
+        amplitudes = resampled(parent, problem.edges, problem.T, problem.slots).T.copy()
         room = np.minimum(objective.limits.bounds, objective.reach)
         slopes = np.square(objective(amplitudes).gradient * room).sum(axis=0)
         order = np.argsort(-(slopes / (slopes.max() or 1)).round(9), kind="stable")
-        driven = parent.edges if parent else ()
-        return [problem.edges[index] for index in order if problem.edges[index] not in driven]
+        return [problem.edges[index] for index in order if problem.edges[index] not in parent.edges]
 
-    def _race(
-        self, label: str, entrants: Sequence[tuple[EdgeSet, Pulse | None]], move: str
-    ) -> list[Run]:
+    def _race(self, label: str, entrants: Sequence[tuple[EdgeSet, Pulse]], move: str) -> list[Run]:
         """Give every entrant a few iterations, and the best third some more."""
         entrants = entrants[: max(self.budget, 0)]
         self.budget -= len(entrants)

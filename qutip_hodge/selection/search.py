@@ -71,8 +71,8 @@ def select_edges(
 ) -> SearchResult:
     """Search for the best k of a problem's edges, or for the fewest that reach an efficiency.
 
-    The ranked set, a set pruned from full control and sets grown an edge at a time are improved
-    by swaps, and the best few are optimised in full.
+    The better of the ranked set and a set pruned from full control is improved by swaps, and the
+    best few sets are optimised in full.
 
     Parameters
     ----------
@@ -199,7 +199,6 @@ class _Search:
         if self._budget is None:
             explorer.budget = _WIDTH * rounds
         width = max(1, explorer.budget // rounds)
-        explorer.grow(size, width)
         while explorer.budget > 1 and explorer.swap(size, width):
             pass
 

@@ -83,8 +83,9 @@ def select_edges(
         Return the fewest edges found to reach this η, given as a fraction. If none do, the best
         result comes back with a warning, and its ``target_reached`` is False.
     budget : int, optional
-        The most sets to score by short runs, for each number of edges tried. By default
-        24 (k + 3) and a few more for pruning. The ranked set and the finalists come on top.
+        The most sets to score by short runs, for each number of edges tried. A round of swaps
+        gets a third of what pruning leaves. By default a round has 24 sets, and there are at most
+        k + 3 rounds. The ranked set and the finalists come on top.
     exhaustive : bool
         Score every set instead. Refused if there are more than ``budget``, or 2000.
     table : TopK, optional
@@ -193,12 +194,13 @@ class _Search:
         return max(tried, key=lambda pair: pair[0].efficiency)
 
     def _explore(self, size: int) -> None:
-        explorer, rounds = self.explorer, size + _SWAP_ROUNDS
+        explorer = self.explorer
         explorer.budget = len(self._problem.edges) if self._budget is None else self._budget
         explorer.prune(self._full.pulse, size)
         if self._budget is None:
-            explorer.budget = _WIDTH * rounds
-        width = max(1, explorer.budget // rounds)
+            explorer.budget, width = _WIDTH * (size + _SWAP_ROUNDS), _WIDTH
+        else:
+            width = max(1, explorer.budget // _SWAP_ROUNDS)
         while explorer.budget > 1 and explorer.swap(size, width):
             pass
 

@@ -7,7 +7,7 @@ from common import header, in_new_process, papers_problem, row, run_parts, sine_
 from threadpoolctl import threadpool_limits
 
 import qutip_hodge as qh
-from qutip_hodge.dynamics import site_blas
+from qutip_hodge.dynamics.site import blas as site_blas
 
 SIZES = (7, 14, 24, 50, 100)
 
@@ -67,4 +67,4 @@ def grid() -> None:
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, [sites, blas, grid])
+    run_parts(__doc__, [sites, site_blas, grid])

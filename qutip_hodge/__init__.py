@@ -5,7 +5,12 @@ private, and may change.
 """
 
 from . import plots
-from ._version import __version__
+from ._base.version import __version__
+from ._jobs.runner import JobError
+from .analysis.criteria import CriteriaComparison, compare_criteria
+from .analysis.dephasing import DephasingScan, dephasing_scan
+from .analysis.random_sets import RandomSets, compare_random_sets
+from .control.grape import grape
 from .control.problem import ControlProblem
 from .control.result import GrapeResult
 from .control.scoring import Score, score_pulse
@@ -24,16 +29,11 @@ from .models.model import TransportModel
 from .models.networks import site_network
 from .models.sites import SiteHamiltonian
 from .models.units import CM
-from .parallel import JobError
-from .pulse import Pulse
+from .pulses.pulse import Pulse
 from .selection.front import ParetoFront, pareto_front
 from .selection.ranking import Ranking, rank_edges
 from .selection.search import SearchResult, select_edges
-from .selection.starts import grape
 from .selection.topk import TopK, top_k
-from .studies.criteria import CriteriaComparison, compare_criteria
-from .studies.dephasing import DephasingScan, dephasing_scan
-from .studies.random_sets import RandomSets, compare_random_sets
 
 __all__ = [
     "CM",

@@ -8,9 +8,9 @@ import warnings
 from collections.abc import Sequence
 from typing import NoReturn
 
-from .._tables import printable
-from .._version import __version__
-from ..parallel import JobError
+from .._base.tables import printable
+from .._base.version import __version__
+from .._jobs.runner import JobError
 from . import paper, reduce, show
 
 _BAD_INPUT, _FAILED, _INTERRUPTED = 2, 1, 130

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from .._archive import write_atomically
-from .._tables import Table
-from ..pulse import Pulse
+from .._base.tables import Table
+from .._jobs.archive import write_atomically
+from ..pulses.pulse import Pulse
 
 
 def write_table(path: Path, table: Table) -> None:

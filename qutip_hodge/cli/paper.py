@@ -5,16 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks, plots
+from .. import plots
+from .._base import checks
+from ..analysis.criteria import METHODS, compare_criteria
+from ..analysis.dephasing import dephasing_scan
+from ..analysis.random_sets import compare_random_sets
 from ..control.problem import ControlProblem
 from ..io.saved import save
 from ..models.builtin import fmo
 from ..models.units import CM
 from ..selection.ranking import CRITERIA
 from ..selection.topk import top_k
-from ..studies.criteria import METHODS, compare_criteria
-from ..studies.dephasing import dephasing_scan
-from ..studies.random_sets import compare_random_sets
 from . import published
 from .output import write_figure, write_table
 from .running import add_running_arguments, running
@@ -43,7 +44,7 @@ def run(args: argparse.Namespace) -> None:
     """Compute, write the files, and print the tables."""
     quick = args.quick
     networks = (3 if quick else 10) if args.networks is None else args.networks
-    _checks.count("--networks", networks, 2)
+    checks.count("--networks", networks, 2)
     problem = ControlProblem(fmo(), T=10, slots=1000, u_max=100 * CM)
     options: dict[str, Any] = {"seed": args.seed}
     if quick:
@@ -67,13 +68,13 @@ def run(args: argparse.Namespace) -> None:
         "dephasing": published.dephasing(scan),
         "random_sets": published.random_sets(sets),
         "criteria": published.criteria(criteria),
-        "criteria_paired": criteria._table(),
+        "criteria_paired": criteria.table(),
         "residuals": published.consistency(table),
     }
     if (out := args.out) is not None:
         results = {"table": table, "dephasing": scan, "random_sets": sets, "criteria": criteria}
         save(results, out / "results.npz")
-        for name, each in (tables | {"dephasing_scan": scan._table(len(scan.rates))}).items():
+        for name, each in (tables | {"dephasing_scan": scan.table(len(scan.rates))}).items():
             write_table(out / f"{name}.csv", each)
         write_figure(out / "top_k.png", plots.summary, table)
         write_figure(out / "dephasing.png", plots.dephasing_scan, scan)

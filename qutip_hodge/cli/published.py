@@ -1,13 +1,13 @@
 """The figures that Cao, Zhang and Wu publish, in tables beside ours. They are only shown."""
 
-from .._tables import Table
+from .._base.tables import Table
+from ..analysis.consistency import residuals
+from ..analysis.criteria import CriteriaComparison
+from ..analysis.dephasing import DephasingScan
+from ..analysis.random_sets import RandomSets
 from ..control.result import limit_note
 from ..models.edges import format_edges
 from ..selection.topk import TopK
-from ..studies.consistency import residuals
-from ..studies.criteria import CriteriaComparison
-from ..studies.dephasing import DephasingScan
-from ..studies.random_sets import RandomSets
 
 _RANKING = ((3, 7), (1, 3), (2, 3), (3, 6), (3, 5), (3, 4))
 # For each number of edges: η in percent, Q, and the fluence in 1/ps.

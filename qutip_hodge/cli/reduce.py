@@ -5,15 +5,16 @@ import math
 from pathlib import Path
 from typing import Any
 
-from .. import _checks, plots
-from .._tables import Table
+from .. import plots
+from .._base import checks
+from .._base.tables import Table
+from ..control.jobs import checked_target
 from ..control.problem import ControlProblem
 from ..control.result import check_columns, limit_note
 from ..dynamics.evaluator import GRADIENTS
 from ..io.saved import save
 from ..models.edges import format_edges
 from ..models.units import CM
-from ..selection.jobs import checked_target
 from ..selection.ranking import CRITERIA
 from ..selection.search import SearchResult, select_edges
 from ..selection.topk import TopK, top_k
@@ -75,7 +76,7 @@ def run(args: argparse.Namespace) -> None:
         model,
         args.T,
         args.slots,
-        _checks.positive("--u-max", args.u_max) * CM,
+        checks.positive("--u-max", args.u_max) * CM,
         max_fluence=args.max_fluence,
         bandwidth=None if args.bandwidth is None else _bandwidth(args),
         zero_ends=args.zero_ends,
@@ -85,7 +86,7 @@ def run(args: argparse.Namespace) -> None:
         checked_target(problem, target)
     if args.search or target is not None:
         sizes = sizes or range(1, min(_SEARCHED_SIZES, len(problem.edges)) + 1)
-        _checks.count("--budget", args.budget or 0, 0)
+        checks.count("--budget", args.budget or 0, 0)
     elif args.budget is not None:
         raise ValueError("--budget has no effect without --search or --target-efficiency.")
     options: dict[str, Any] = {"seed": args.seed, "gradient": args.gradient}
@@ -104,16 +105,16 @@ def run(args: argparse.Namespace) -> None:
     if args.out is not None:
         _write(args.out, table, searched, fewest)
 
-    shown = [table.ranking._table(most=max(12, *table)), table._table()]
+    shown = [table.ranking.table(most=max(12, *table)), table.table()]
     shown += [_side_by_side(searched)] if searched else []
-    shown += [fewest._table()] if fewest else []
+    shown += [fewest.table()] if fewest else []
     print("\n" + "\n\n".join(each.text() for each in shown))
     print("\nFluences are in 1/ps." + f" The results are in {args.out}." * (args.out is not None))
 
 
 def _bandwidth(args: argparse.Namespace) -> float:
-    lowest = math.tau / _checks.positive("--T", args.T) / CM
-    if _checks.positive("--bandwidth", args.bandwidth) < lowest:
+    lowest = math.tau / checks.positive("--T", args.T) / CM
+    if checks.positive("--bandwidth", args.bandwidth) < lowest:
         raise ValueError(
             f"--bandwidth is {args.bandwidth:g} cm-1, less than one period in T, which is "
             f"{lowest:.4g} cm-1. Raise --bandwidth or lengthen --T."
@@ -122,12 +123,12 @@ def _bandwidth(args: argparse.Namespace) -> float:
 
 
 def _side_by_side(searched: list[SearchResult]) -> Table:
-    checks = check_columns(searched)
+    columns = check_columns(searched)
     rows = [
         [
             len(found.pulse.edges),
             found.efficiency,
-            *(column[index] for column in checks.values()),
+            *(column[index] for column in columns.values()),
             found.fluence,
             format_edges(found.pulse.edges),
             found.ranked.efficiency,
@@ -141,7 +142,7 @@ def _side_by_side(searched: list[SearchResult]) -> Table:
         [
             "k",
             "η",
-            *checks,
+            *columns,
             "fluence",
             "searched edges",
             "ranked η",
@@ -149,7 +150,7 @@ def _side_by_side(searched: list[SearchResult]) -> Table:
             "ranked edges",
         ],
         rows,
-        ["d", *[".5f"] * (1 + len(checks)), ".5g", "", ".5f", ".5g", ""],
+        ["d", *[".5f"] * (1 + len(columns)), ".5g", "", ".5f", ".5g", ""],
         limit_note(searched),
     )
 
@@ -158,8 +159,8 @@ def _write(
     out: Path, table: TopK, searched: list[SearchResult], fewest: SearchResult | None
 ) -> None:
     save({"table": table, "searched": searched, "fewest": fewest}, out / "results.npz")
-    write_table(out / "table.csv", table._table(most_edges=None))
-    write_table(out / "ranking.csv", table.ranking._table(most=len(table.ranking.edges)))
+    write_table(out / "table.csv", table.table(most_edges=None))
+    write_table(out / "ranking.csv", table.ranking.table(most=len(table.ranking.edges)))
     pulses = {f"top{k}": table[k] for k in table} | {"full": table.full}
     if searched:
         write_table(out / "search.csv", _side_by_side(searched))

@@ -4,7 +4,7 @@ import argparse
 
 import numpy as np
 
-from .._tables import Table, printable
+from .._base.tables import Table, printable
 from ..models.units import ENERGY_UNITS
 from .reading import add_reader_arguments, read_sites
 

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import qutip as qt
 from scipy import constants
 
-from .. import _checks
-from .._tables import printable
+from .._base import checks
+from .._base.tables import printable
 from ..models import builtin
 from ..models.baths import with_baths
 from ..models.ensemble import disordered
@@ -74,9 +74,9 @@ def build_model(args: argparse.Namespace) -> tuple[TransportModel, list[str]]:
     model, notes = _network(args)
     if args.bath is not None:
         environment = qt.DrudeLorentzEnvironment(
-            T=_checks.positive("--temperature", args.temperature) * _KELVIN,
-            lam=_checks.positive("--bath", args.bath) * CM,
-            gamma=1000 / _checks.positive("--bath-time", args.bath_time),
+            T=checks.positive("--temperature", args.temperature) * _KELVIN,
+            lam=checks.positive("--bath", args.bath) * CM,
+            gamma=1000 / checks.positive("--bath-time", args.bath_time),
         )
         model = with_baths(
             model,
@@ -86,8 +86,8 @@ def build_model(args: argparse.Namespace) -> tuple[TransportModel, list[str]]:
             matsubara_terms=args.matsubara_terms,
         )
     if has_disorder:
-        sigma = _checks.non_negative("--disorder", args.disorder or 0) * CM
-        coupling = _checks.non_negative("--coupling-disorder", args.coupling_disorder or 0) * CM
+        sigma = checks.non_negative("--disorder", args.disorder or 0) * CM
+        coupling = checks.non_negative("--coupling-disorder", args.coupling_disorder or 0) * CM
         model = disordered(model, sigma, args.samples, args.seed, coupling_sigma=coupling)
     return model, notes
 
@@ -103,8 +103,8 @@ def _fill_in(args: argparse.Namespace, defaults: dict, needed: str, present: boo
 
 
 def _network(args: argparse.Namespace) -> tuple[TransportModel, list[str]]:
-    dephasing = _checks.non_negative("--dephasing", args.dephasing) * CM
-    recombination = _checks.non_negative("--recombination", args.recombination)
+    dephasing = checks.non_negative("--dephasing", args.dephasing) * CM
+    recombination = checks.non_negative("--recombination", args.recombination)
     if args.network.lower() == "fmo":
         if any(getattr(args, name) for name in _READER_OPTIONS) or args.unit not in (None, "cm-1"):
             raise ValueError("fmo is built in, so the options for reading a file do not apply.")
@@ -130,7 +130,7 @@ def _ends(
     sites = [_site("--trap", word, labels) for word in traps]
     if len(set(sites)) < len(sites):
         raise ValueError("--trap names a site twice. List each once.")
-    rates = [_checks.non_negative("--trap-rate", rate) for rate in rates] * (
+    rates = [checks.non_negative("--trap-rate", rate) for rate in rates] * (
         len(sites) // len(rates)
     )
     return _site("--source", source, labels), dict(zip(sites, rates, strict=True))

@@ -6,7 +6,7 @@ Arrays here have one row a slot and one column an edge.
 import numpy as np
 from scipy import fft, linalg, optimize
 
-from .._checks import FloatArray, IntArray
+from .._base.checks import FloatArray, IntArray
 
 _NEGLIGIBLE = 1e-9
 _MOST_PASSES = 20

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
-from .. import _checks
-from .._checks import FloatArray
-from ..pulse import Pulse
+from .._base import checks
+from .._base.checks import FloatArray
+from ..pulses.pulse import Pulse
 from .objective import Objective
 from .problem import ControlProblem
 
@@ -44,19 +44,19 @@ _legacy_generator = threading.Lock()
 def as_guess(problem: ControlProblem, guess: Guess, seed: int) -> Pulse | None:
     """Return a user's guess as a pulse, or None for a start from zero."""
     if isinstance(guess, str):
-        name = _checks.choice("guess", guess.upper(), GENERATORS)
+        name = checks.choice("guess", guess.upper(), GENERATORS)
         return problem.pulse(_size(problem) * _generated(problem, name, seed))
     if isinstance(guess, Pulse):
-        problem.model._edges(guess.edges)
+        problem.model.checked_edges(guess.edges)
     elif guess is not None:
-        return problem.pulse(problem._amplitudes("guess", guess))
+        return problem.pulse(problem.amplitudes_of("guess", guess))
     return guess
 
 
 def random_guess(problem: ControlProblem, seed: int, start: int) -> Pulse:
     """Return noise over the frequencies at which the drift can respond."""
     rng = np.random.default_rng([seed, start])
-    modes = max(_SLOW_MODES, int(problem._evaluator.system_rate * problem.T / np.pi))
+    modes = max(_SLOW_MODES, int(problem.evaluator.system_rate * problem.T / np.pi))
     return problem.pulse(_size(problem) * _noise((problem.slots, len(problem.edges)), modes, rng).T)
 
 

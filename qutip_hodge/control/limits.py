@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._checks import FloatArray
+from .._base.checks import FloatArray
 from .band import Band
 from .problem import ControlProblem
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import FloatArray
+from .._base.checks import FloatArray
 from .limits import Limits
 from .problem import ControlProblem
 
@@ -36,7 +36,7 @@ class Objective:
         #: A large amplitude: the bound, unless that dwarfs the drift or the fluence cap.
         self.reach = min(
             float(self.limits.bounds.max()),
-            max(problem._evaluator.system_rate / 4, 20 / problem.T),
+            max(problem.evaluator.system_rate / 4, 20 / problem.T),
             4 * np.sqrt((problem.max_fluence or np.inf) / problem.T),
         )
         #: A fluence at which most pulses have made most of their gain.
@@ -47,9 +47,7 @@ class Objective:
     def __call__(self, amplitudes: FloatArray) -> Point:
         """Return the point at these amplitudes."""
         self.evaluations += 1
-        efficiency, slopes = self.problem._evaluator.efficiency_and_gradient(
-            amplitudes.T, self.rule
-        )
+        efficiency, slopes = self.problem.evaluator.efficiency_and_gradient(amplitudes.T, self.rule)
         gradient = slopes.T
         value = efficiency - self._soft_penalty(amplitudes, gradient)
         if self.limits.band is not None:
@@ -61,7 +59,7 @@ class Objective:
 
     def scored(self, amplitudes: FloatArray) -> tuple[float, float]:
         """Return the objective and the efficiency of amplitudes that keep to every limit."""
-        efficiency = float(self.problem._evaluator.efficiencies(amplitudes.T).mean())
+        efficiency = float(self.problem.evaluator.efficiencies(amplitudes.T).mean())
         return efficiency - self._soft_penalty(amplitudes, np.zeros_like(amplitudes)), efficiency
 
     def tighten(self, amplitudes: FloatArray) -> bool:

@@ -7,14 +7,14 @@ from typing import Any, TypedDict
 
 import numpy as np
 
-from .. import _checks
-from .._checks import FloatArray
-from .._memory import require_memory
-from .._records import storable
+from .._base import checks
+from .._base.checks import FloatArray
+from .._base.memory import require_memory
+from .._base.records import storable
 from ..dynamics.evaluator import GRADIENTS
 from ..models.baths import deepened
 from ..models.ensemble import Ensemble
-from ..pulse import Pulse, resampled
+from ..pulses.pulse import Pulse, resampled
 from .guesses import kicks
 from .objective import Objective, Point
 from .problem import ControlProblem
@@ -59,17 +59,17 @@ class Settings:
     @classmethod
     def checked(cls, problem: ControlProblem, options: Options, seed: int = 0) -> "Settings":
         """Return the settings for a user's keywords."""
-        _checks.instance("problem", problem, ControlProblem)
+        checks.instance("problem", problem, ControlProblem)
         for name in options:
-            _checks.choice("An optimiser option", name, Options.__annotations__)
+            checks.choice("An optimiser option", name, Options.__annotations__)
         gradual = problem.max_fluence is not None
         given = replace(cls(max_iterations=700 if gradual else 300), **options)
         return cls(
-            _checks.choice("gradient", given.gradient, GRADIENTS),
-            _checks.count("ascent_steps", given.ascent_steps, 0),
-            _checks.count("max_iterations", given.max_iterations, 0),
-            _checks.non_negative("tolerance", given.tolerance),
-            _checks.count("seed", seed, 0),
+            checks.choice("gradient", given.gradient, GRADIENTS),
+            checks.count("ascent_steps", given.ascent_steps, 0),
+            checks.count("max_iterations", given.max_iterations, 0),
+            checks.non_negative("tolerance", given.tolerance),
+            checks.count("seed", seed, 0),
             gradual,
         )
 
@@ -101,7 +101,7 @@ def prepare(problem: ControlProblem) -> None:
         f"Optimising {len(problem.edges)} edges over {problem.slots} slots",
         "Use fewer slots or fewer edges.",
     )
-    problem._evaluator.prepare(problem.slots)
+    problem.evaluator.prepare(problem.slots)
 
 
 def optimize(
@@ -111,7 +111,7 @@ def optimize(
     tick: Callable[[], None] = lambda: None,
 ) -> Run:
     """Run both stages from a guess on any edges and grid, or from zero."""
-    objective = Objective(problem, problem._rule(settings.gradient))
+    objective = Objective(problem, problem.gradient_rule(settings.gradient))
     limits = objective.limits
     amplitudes = np.zeros_like(limits.bounds)
     if guess is not None:

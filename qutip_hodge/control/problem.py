@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._checks import FloatArray
-from .._memory import require_memory
-from .._records import arguments, storable
-from .._tables import Table, Tabular
+from .._base import checks
+from .._base.checks import FloatArray
+from .._base.memory import require_memory
+from .._base.records import arguments, storable
+from .._base.tables import Table, Tabular
 from ..dynamics.evaluator import BACKENDS, GRADIENTS, Evaluator
 from ..models.edges import Edge, EdgesLike, format_edges
 from ..models.model import TransportModel
-from ..pulse import Pulse
+from ..pulses.pulse import Pulse
 
 # The most that a slot may turn the state, in radians, for the midpoint rule to be a few percent
 # off at worst. The paper's setting has 1.4.
@@ -81,14 +81,14 @@ class ControlProblem(Tabular):
         roughness_weight: float = 0.0,
         backend: str = "auto",
     ) -> None:
-        _checks.instance("model", model, TransportModel)
+        checks.instance("model", model, TransportModel)
         self.model = model
-        self.T = _checks.positive("T", T)
-        self.slots = _checks.count("slots", slots)
+        self.T = checks.positive("T", T)
+        self.slots = checks.count("slots", slots)
         self.edges = self._checked_edges(edges)
         self.u_max = self._checked_bounds(u_max)
         self.max_fluence = (
-            None if max_fluence is None else _checks.positive("max_fluence", max_fluence)
+            None if max_fluence is None else checks.positive("max_fluence", max_fluence)
         )
         self.bandwidth = None if bandwidth is None else self._checked_bandwidth(bandwidth)
         if not isinstance(zero_ends, bool | np.bool_):
@@ -96,9 +96,9 @@ class ControlProblem(Tabular):
         if zero_ends and self.slots < 3:
             raise ValueError(f"zero_ends leaves none of {slots} slots free. Use at least 3 slots.")
         self.zero_ends = bool(zero_ends)
-        self.fluence_weight = _checks.non_negative("fluence_weight", fluence_weight)
-        self.roughness_weight = _checks.non_negative("roughness_weight", roughness_weight)
-        self.backend = _checks.choice("backend", backend, BACKENDS)
+        self.fluence_weight = checks.non_negative("fluence_weight", fluence_weight)
+        self.roughness_weight = checks.non_negative("roughness_weight", roughness_weight)
+        self.backend = checks.choice("backend", backend, BACKENDS)
 
     def efficiency(self, u: ArrayLike | Pulse | None = None) -> float:
         """Return the efficiency η of some amplitudes, whether or not they keep to the limits.
@@ -113,7 +113,7 @@ class ControlProblem(Tabular):
         float
             Tr(target ρ(T)), or its mean over the samples of a disordered model.
         """
-        return float(self._evaluator.efficiencies(self._amplitudes("u", u)).mean())
+        return float(self.evaluator.efficiencies(self.amplitudes_of("u", u)).mean())
 
     def efficiency_and_gradient(
         self, u: ArrayLike | Pulse | None = None, gradient: str = "auto"
@@ -134,13 +134,15 @@ class ControlProblem(Tabular):
         gradient : ndarray of shape (len(edges), slots)
             ∂η/∂u, in ps.
         """
-        rule = self._rule(_checks.choice("gradient", gradient, GRADIENTS))
-        efficiency, slopes = self._evaluator.efficiency_and_gradient(self._amplitudes("u", u), rule)
+        rule = self.gradient_rule(checks.choice("gradient", gradient, GRADIENTS))
+        efficiency, slopes = self.evaluator.efficiency_and_gradient(
+            self.amplitudes_of("u", u), rule
+        )
         return efficiency, np.ascontiguousarray(slopes)
 
     def pulse(self, u: ArrayLike | None = None) -> Pulse:
         """Return amplitudes of shape (len(edges), slots), in rad/ps, as a `Pulse`. None is 0."""
-        return Pulse(self.edges, self._amplitudes("u", u), self.T)
+        return Pulse(self.edges, self.amplitudes_of("u", u), self.T)
 
     def restrict(self, edges: EdgesLike) -> "ControlProblem":
         """Return the same problem on the given edges, each with the bound that it had."""
@@ -150,10 +152,15 @@ class ControlProblem(Tabular):
         """Return this problem with some of its arguments changed, such as ``max_fluence=400``."""
         current = arguments(self)
         for name in changes:
-            _checks.choice("A keyword of replace", name, current)
+            checks.choice("A keyword of replace", name, current)
         if "edges" in changes and "u_max" not in changes and np.shape(self.u_max)[:1] > (1,):
             changes["u_max"] = dict(zip(self.edges, np.asarray(self.u_max), strict=True))
         return ControlProblem(**(current | changes))
+
+    @property
+    def evaluator(self) -> Evaluator:
+        """The dynamics of this problem, built when first needed."""
+        return self._evaluator
 
     @functools.cached_property
     def _evaluator(self) -> Evaluator:
@@ -162,13 +169,13 @@ class ControlProblem(Tabular):
     def __getstate__(self) -> dict[str, Any]:
         return arguments(self)  # a worker builds its own evaluator
 
-    def _rule(self, gradient: str) -> str:
+    def gradient_rule(self, gradient: str) -> str:
         if gradient != "auto":
             return gradient
-        rate = self._evaluator.system_rate + 2 * np.max(self.u_max)
+        rate = self.evaluator.system_rate + 2 * np.max(self.u_max)
         return "midpoint" if rate * self.T / self.slots <= _RESOLVED_TURN else "exact"
 
-    def _amplitudes(self, name: str, u: ArrayLike | Pulse | None) -> FloatArray:
+    def amplitudes_of(self, name: str, u: ArrayLike | Pulse | None) -> FloatArray:
         shape = len(self.edges), self.slots
         if u is None:
             return np.zeros(shape)
@@ -181,7 +188,7 @@ class ControlProblem(Tabular):
             amplitudes = np.zeros(shape)
             amplitudes[[self.edges.index(edge) for edge in u.edges]] = u.amplitudes
             return amplitudes
-        amplitudes = _checks.real_array(name, u)
+        amplitudes = checks.real_array(name, u)
         if amplitudes.shape != shape:
             raise ValueError(
                 f"{name} must have shape {shape}, one row an edge and one column a slot, "
@@ -190,7 +197,7 @@ class ControlProblem(Tabular):
         return amplitudes
 
     def _checked_edges(self, edges: EdgesLike | None) -> tuple[Edge, ...]:
-        given = None if edges is None else self.model._edges(edges)
+        given = None if edges is None else self.model.checked_edges(edges)
         n_edges = math.comb(len(self.model.sites), 2) if given is None else len(given)
         if n_edges == 0:
             raise ValueError("edges is empty. Give at least one edge, such as (1, 2) or (1, 1).")
@@ -205,9 +212,9 @@ class ControlProblem(Tabular):
         shape = len(self.edges), self.slots
         if isinstance(u_max, Mapping):
             u_max = self._bounds_by_edge(u_max)
-        bounds = _checks.non_negative_array("u_max", u_max)
+        bounds = checks.non_negative_array("u_max", u_max)
         if bounds.ndim == 0:
-            return _checks.positive("u_max", float(bounds))
+            return checks.positive("u_max", float(bounds))
         if bounds.shape == shape[:1] == shape[1:] != (1,):
             raise ValueError(
                 f"u_max could be per edge or per slot, since there are {self.slots} of each. "
@@ -222,16 +229,16 @@ class ControlProblem(Tabular):
                 f"u_max must be one number, one for each of {shape[0]} edges, one for each of "
                 f"{shape[1]} slots, or of shape {shape}, but has shape {bounds.shape}."
             )
-        return _checks.frozen(bounds)
+        return checks.frozen(bounds)
 
     def _bounds_by_edge(self, u_max: Mapping[Any, Any]) -> FloatArray:
-        given = dict(zip(self.model._edges(u_max), u_max.values(), strict=True))
+        given = dict(zip(self.model.checked_edges(u_max), u_max.values(), strict=True))
         if missing := [edge for edge in self.edges if edge not in given]:
             raise ValueError(
                 f"u_max is given per edge and has no bound for {format_edges(missing[:5])}. "
                 "Give u_max for every edge."
             )
-        rows = [np.atleast_1d(_checks.real_array("u_max", given[edge])) for edge in self.edges]
+        rows = [np.atleast_1d(checks.real_array("u_max", given[edge])) for edge in self.edges]
         if any(row.shape not in ((1,), (self.slots,)) for row in rows):
             raise ValueError(f"u_max must give each edge one number or {self.slots}, one a slot.")
         width = max(map(len, rows))
@@ -239,18 +246,18 @@ class ControlProblem(Tabular):
 
     def _checked_bandwidth(self, bandwidth: float) -> float:
         lowest = 2 * math.pi / self.T
-        if _checks.positive("bandwidth", bandwidth) < lowest * (1 - 1e-12):
+        if checks.positive("bandwidth", bandwidth) < lowest * (1 - 1e-12):
             raise ValueError(
                 f"bandwidth is {bandwidth:.4g}, less than one period in T, which is 2π/T = "
                 f"{lowest:.4g}. Raise bandwidth or lengthen T."
             )
         return float(bandwidth)
 
-    def _table(self) -> Table:
+    def table(self) -> Table:
         low, high = np.min(self.u_max), np.max(self.u_max)
         limits = ("max_fluence", "bandwidth", "fluence_weight", "roughness_weight")
         rows: list[list[Any]] = [
-            *self.model._summary(),
+            *self.model.summary(),
             ["edges", format_edges(self.edges, most=10)],
             ["T", f"{self.T:g}"],
             ["slots", str(self.slots)],

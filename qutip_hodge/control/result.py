@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import FloatArray
-from .._records import storable
-from .._tables import Table, Tabular
+from .._base.checks import FloatArray
+from .._base.records import storable
+from .._base.tables import Table, Tabular
 from ..models.edges import format_edges
-from ..pulse import Pulse
+from ..pulses.pulse import Pulse
 from .optimizer import CONVERGED, ITERATION_LIMIT
 from .problem import ControlProblem
 from .scoring import Score
@@ -74,7 +74,7 @@ class GrapeResult(Tabular):
         """Whether η is at least `target_efficiency`; None if there was no target."""
         return None if self.target_efficiency is None else self.efficiency >= self.target_efficiency
 
-    def _summary(self) -> list[list[object]]:
+    def summary(self) -> list[list[object]]:
         rows: list[list[object]] = [
             ["edges", format_edges(self.pulse.edges, most=12)],
             ["η", f"{self.efficiency:.6f}"],
@@ -103,8 +103,8 @@ class GrapeResult(Tabular):
             ["back end", self.backend],
         ]
 
-    def _table(self) -> Table:
-        return Table("Optimised pulse", ["property", "value"], self._summary())
+    def table(self) -> Table:
+        return Table("Optimised pulse", ["property", "value"], self.summary())
 
 
 def check_columns(results: Sequence[GrapeResult]) -> dict[str, list[float | None]]:

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import _checks
-from .._checks import FloatArray
-from .._records import storable
-from .._tables import Table, Tabular
+from .._base import checks
+from .._base.checks import FloatArray
+from .._base.records import storable
+from .._base.tables import Table, Tabular
 from ..dynamics.evaluator import Evaluator
 from ..models.ensemble import Ensemble
 from ..models.model import TransportModel
-from ..pulse import Pulse
+from ..pulses.pulse import Pulse
 
 FRESH_SAMPLES = 400
 
@@ -47,7 +47,7 @@ class Score(Tabular):
         """Return the efficiency that ``q`` percent of the samples fall below."""
         return float(np.percentile(self.efficiencies, q))
 
-    def _table(self) -> Table:
+    def table(self) -> Table:
         kind = "of the model's own" if self.seed is None else "fresh"
         row = [self.mean, self.standard_error, *map(self.percentile, (5, 50, 95))]
         header = ["mean", "standard error", "5th percentile", "median", "95th percentile"]
@@ -74,10 +74,10 @@ def score_pulse(
     -------
     Score
     """
-    _checks.instance("model", model, TransportModel)
-    _checks.instance("pulse", pulse, Pulse)
-    samples, seed = _checks.count("samples", samples), _checks.count("seed", seed, 0)
-    edges, used_seed = model._edges(pulse.edges), None
+    checks.instance("model", model, TransportModel)
+    checks.instance("pulse", pulse, Pulse)
+    samples, seed = checks.count("samples", samples), checks.count("seed", seed, 0)
+    edges, used_seed = model.checked_edges(pulse.edges), None
     if isinstance(model, Ensemble) and model.disorder is not None:
         model = Ensemble(model.nominal, model.disorder.draw(model.nominal, samples, seed), None)
         used_seed = seed

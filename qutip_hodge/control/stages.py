@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg.blas import daxpy
 from scipy.ndimage import uniform_filter1d
 
-from .._checks import FloatArray
+from .._base.checks import FloatArray
 from .objective import Objective, Point
 
 #: How many past steps shape the next.

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from .._checks import FloatArray
+from .._base.checks import FloatArray
 from .backend import LONGEST_STEP, Backend, Sweep, gauss_rule, series_weights
 from .scratch import scratch
 

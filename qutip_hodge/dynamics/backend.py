@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from .._checks import ComplexArray, FloatArray
+from .._base.checks import ComplexArray, FloatArray
 
 #: The most that a step may turn or damp a state, as ‖generator‖ × step. Cancellation in the Taylor
 #: series grows as the exponential of this.

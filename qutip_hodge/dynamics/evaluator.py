@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import FloatArray
+from .._base.checks import FloatArray
+from .._jobs.threads import threaded_map
 from ..models.baths import BathModel
 from ..models.edges import Edge
 from ..models.model import TransportModel
 from . import adjoint
 from .backend import LONGEST_STEP, Backend
-from .structure import SiteRates, fits_site_kernel, has_real_baths, site_rates
-from .threads import threaded_map
+from .site.structure import SiteRates, fits_site_kernel, has_real_baths, site_rates
 
 BACKENDS = ("auto", "site", "general")
 GRADIENTS = ("auto", "midpoint", "exact", "endpoint")
@@ -32,7 +32,7 @@ class Evaluator:
         self, model: TransportModel, edges: Sequence[Edge], dt: float, backend: str = "auto"
     ) -> None:
         self.dt = dt
-        self.backends = _backends(model._members(), edges, backend)
+        self.backends = _backends(model.members(), edges, backend)
         self.name = " and ".join(sorted({each.name for each in self.backends}))
         self.system_rate = float(np.mean([each.system_rate for each in self.backends]))
         self._drift_rate = max(each.drift_rate for each in self.backends)
@@ -116,10 +116,10 @@ def _summed(pairs: Any) -> tuple[float, FloatArray]:
 
 def _backends(members: Sequence[TransportModel], edges: Sequence[Edge], kind: str) -> list[Backend]:
     # These import numba, which takes as long as importing QuTiP.
-    from .general import GeneralBackend
+    from .general.system import GeneralBackend
     from .hierarchy import Hierarchy, real_hierarchy
-    from .site_blas import BlasBackend, blas_wins, row_major
-    from .site_tiled import TiledBackend, Tiling
+    from .site.blas import BlasBackend, blas_wins, row_major
+    from .site.tiled import TiledBackend, Tiling
 
     tiling = None
     # Samples that differ only in H share these.

@@ -10,7 +10,7 @@ import numpy as np
 from qutip.solver.heom import HierarchyADOs
 from scipy.special import gammaln
 
-from .._checks import FloatArray, IntArray
+from .._base.checks import FloatArray, IntArray
 from ..models.baths import BathModel
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import ComplexArray, FloatArray, IntArray
+from .._base.checks import ComplexArray, FloatArray, IntArray
 from .adjoint import steps_per_slot
 from .backend import INVERSE_FACTORIALS, MAX_TERMS, Backend, Sweep, gauss_rule, series_weights
 

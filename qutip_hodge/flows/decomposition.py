@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import _checks
-from .._checks import FloatArray
-from .._records import storable
-from .._tables import Table, Tabular
+from .._base import checks
+from .._base.checks import FloatArray
+from .._base.records import storable
+from .._base.tables import Table, Tabular
 from ..models.edges import Site
 from . import projections
 from .flow import Flow, node_array
@@ -59,7 +59,7 @@ class HodgeParts(Tabular):
         """√2 ‖cycle‖."""
         return float(np.sqrt(2) * np.linalg.norm(self.cycle))
 
-    def _table(self) -> Table:
+    def table(self) -> Table:
         columns = {"flow": self.flow.values, "gradient": self.gradient, "cycle": self.cycle}
         if self.curl is not None:
             columns |= {"curl": self.curl, "harmonic": self.cycle - self.curl}
@@ -103,7 +103,7 @@ def hodge(
     parts = HodgeParts(flow, potential, gradient, curl)
     if reference is None:
         return parts
-    _checks.instance("reference", reference, Flow)
+    checks.instance("reference", reference, Flow)
     if differing := set(map(frozenset, flow.edges)) ^ set(map(frozenset, reference.edges)):
         raise ValueError(
             f"reference lies on another graph: only one of the two has the edge "
@@ -114,13 +114,13 @@ def hodge(
     return HodgeParts(flow, potential, gradient, curl, parts.G - before.G, parts.C - before.C)
 
 
-def _sides(flow: Flow, triangles: str | Iterable[Sequence[Site]]) -> _checks.IntArray:
+def _sides(flow: Flow, triangles: str | Iterable[Sequence[Site]]) -> checks.IntArray:
     size = flow.incidence.shape[0]
     if isinstance(triangles, str):
-        _checks.choice("triangles, unless it is a list,", triangles, ["all"])
+        checks.choice("triangles, unless it is a list,", triangles, ["all"])
         corners = projections.all_triangles(flow._ends, size)
     else:
-        given = [flow._unlabelled(each) for each in _checks.listed("triangles", triangles)]
+        given = [flow._unlabelled(each) for each in checks.listed("triangles", triangles)]
         corners = flow._positions("triangles", node_array("triangles", given, width=3))
     sides = projections.boundary_sides(flow._ends, size, corners)
     if not sides.all():

@@ -8,8 +8,8 @@ import numpy as np
 import qutip as qt
 from scipy import sparse
 
-from .. import _checks
-from .._checks import ComplexArray, FloatArray
+from .._base import checks
+from .._base.checks import ComplexArray, FloatArray
 from ..models.edges import EdgesLike, as_edges, site_index
 from ..models.model import numbered
 from ..models.operators import as_operator, entries, require_hermitian
@@ -46,13 +46,13 @@ class MasterEquation:
         edges: EdgesLike,
     ) -> None:
         if args is not None:
-            _checks.instance("args", args, dict)
+            checks.instance("args", args, dict)
         self._H = _evolving("H", H, args, dims, tlist)
         if c_ops is None or isinstance(c_ops, qt.Qobj | qt.QobjEvo):
             c_ops = [] if c_ops is None else [c_ops]
         c_ops = [
             _evolving(f"c_ops[{index}]", operator, args, dims, tlist)
-            for index, operator in enumerate(_checks.listed("c_ops", c_ops))
+            for index, operator in enumerate(checks.listed("c_ops", c_ops))
         ]
         for t in probes[:: 1 + len(probes) // 8]:
             require_hermitian("H", self._H(t))

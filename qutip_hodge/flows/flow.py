@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
-from .. import _checks
-from .._checks import FloatArray, IntArray
-from .._records import storable
-from .._tables import Table, Tabular
+from .._base import checks
+from .._base.checks import FloatArray, IntArray
+from .._base.records import storable
+from .._base.tables import Table, Tabular
 from ..models.edges import Site
 from ..models.model import as_labels
 
@@ -108,7 +108,7 @@ class Flow(Tabular):
         labels = self.labels or ()
         return [
             self.nodes[labels.index(node)] if node in labels else node
-            for node in _checks.listed("An edge or a triangle", nodes)
+            for node in checks.listed("An edge or a triangle", nodes)
         ]
 
     def _positions(self, name: str, nodes: NDArray[Any]) -> IntArray:
@@ -155,7 +155,7 @@ class Flow(Tabular):
             title, ["from", "to", *columns], rows, ["", "", *[".5g"] * len(columns)], notes
         )
 
-    def _table(self) -> Table:
+    def table(self) -> Table:
         notes = [] if self.residual is None else [f"Balance residual {self.residual:.1e}"]
         return self._edge_table("Flow", {"value": self.values}, notes)
 
@@ -169,7 +169,7 @@ def antisymmetric(ends: IntArray, values: FloatArray, size: int) -> FloatArray:
 
 def node_array(name: str, nodes: Any, width: int | None = None) -> NDArray[Any]:
     """Return a list of nodes, or of tuples of ``width`` nodes, as integers or as strings."""
-    items = nodes if isinstance(nodes, np.ndarray) else _checks.listed(name, nodes)
+    items = nodes if isinstance(nodes, np.ndarray) else checks.listed(name, nodes)
     shape = (len(items),) if width is None else (len(items), width)
     try:
         array = np.array(items) if len(items) else np.zeros(shape, dtype=np.int64)
@@ -187,9 +187,9 @@ def node_array(name: str, nodes: Any, width: int | None = None) -> NDArray[Any]:
 
 
 def _one_each(name: str, values: ArrayLike, size: int, of: str) -> FloatArray:
-    array = _checks.real_array(name, values)
+    array = checks.real_array(name, values)
     if array.shape != (size,):
         raise ValueError(
             f"{name} must have one number for each of the {size} {of}, but has shape {array.shape}."
         )
-    return _checks.frozen(array)
+    return checks.frozen(array)

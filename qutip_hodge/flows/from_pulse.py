@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from .. import _checks
-from .._checks import ComplexArray, FloatArray, IntArray
-from .._memory import require_memory
+from .._base import checks
+from .._base.checks import ComplexArray, FloatArray, IntArray
+from .._base.memory import require_memory
+from .._jobs.threads import threaded_map
 from ..dynamics.backend import Backend
 from ..dynamics.evaluator import Evaluator
-from ..dynamics.threads import threaded_map
 from ..dynamics.trajectory import Observed, observe
 from ..models.edges import EdgesLike
 from ..models.model import TransportModel
-from ..pulse import Pulse
+from ..pulses.pulse import Pulse
 from .flow import Flow
 from .graph import TransportGraph
 from .series import Currents, on_graph
@@ -37,21 +37,21 @@ def pulse_currents(
     -------
     Currents
     """
-    _checks.instance("model", model, TransportModel)
+    checks.instance("model", model, TransportModel)
     if pulse is None:
         if T is None:
             raise ValueError("Give a pulse, or the duration T= of a run with no control.")
         pulse = Pulse([], np.zeros((0, _UNCONTROLLED_SLOTS)), T)
-    _checks.instance("pulse", pulse, Pulse)
+    checks.instance("pulse", pulse, Pulse)
     if T is not None and T != pulse.T:
         raise ValueError(f"T is {T!r}, but the pulse lasts {pulse.T:g}. Leave T out.")
-    members = model._members()
+    members = model.members()
     c_ops = {id(operator): operator for member in members for operator in member.c_ops}
     graph = TransportGraph(
         model.H.shape[0],
         [member.H for member in members],
         c_ops.values(),
-        model._edges(pulse.edges) + model._edges(edges),
+        model.checked_edges(pulse.edges) + model.checked_edges(edges),
     )
     require_memory(
         3 * 8 * len(graph.ends) * pulse.slots,

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import qutip as qt
 
-from .._checks import ComplexArray, FloatArray
+from .._base.checks import ComplexArray, FloatArray
 from ..models.edges import EdgesLike
 from .equation import Frame, MasterEquation
 from .series import Currents, on_graph

@@ -6,7 +6,7 @@ import numpy as np
 import qutip as qt
 from scipy import sparse
 
-from .._checks import ComplexArray, FloatArray
+from .._base.checks import ComplexArray, FloatArray
 from ..models.edges import Edge
 from ..models.operators import entries
 

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph, linalg
 
-from .._checks import FloatArray
+from .._base.checks import FloatArray
 
 Solver = Callable[[FloatArray], FloatArray]
 

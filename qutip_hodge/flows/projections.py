@@ -4,8 +4,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import linalg
 
-from .._checks import FloatArray, IntArray
-from .._memory import require_memory
+from .._base.checks import FloatArray, IntArray
+from .._base.memory import require_memory
 from . import laplacian
 
 _BYTES_PER_PATH = 60  # for each two edges that may close a triangle

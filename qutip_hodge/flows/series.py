@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._checks import FloatArray
-from .._records import storable
-from .._tables import Table, Tabular
+from .._base.checks import FloatArray
+from .._base.records import storable
+from .._base.tables import Table, Tabular
 from ..models.edges import Edge
 from .flow import Flow, antisymmetric
 from .graph import TransportGraph
@@ -47,7 +47,7 @@ class Currents(Tabular):
         """Return the probability that crossed each edge between the first time and the last."""
         return self.integral
 
-    def _table(self) -> Table:
+    def table(self) -> Table:
         title = f"Currents at {len(self.times)} times, {self.times[0]:g} to {self.times[-1]:g}"
         columns = {"peak": np.abs(self.values).max(axis=1), "integral": self.integral.values}
         notes = [f"Balance residual {self.integral.residual:.1e}"]

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import qutip as qt
 
-from .. import _checks
+from .._base import checks
 from ..control.problem import ControlProblem
 from ..models.baths import has_baths
-from ..pulse import Pulse, edge_operator
+from ..pulses.pulse import Pulse, edge_operator
 
 
 def from_qtrl(result: Any, edges: Iterable[Sequence[int]]) -> Pulse:
@@ -65,11 +65,11 @@ def to_qtrl(problem: ControlProblem, pulse: Pulse | None = None, **options: Any)
     """
     from qutip_qtrl.pulseoptim import create_pulse_optimizer
 
-    _checks.instance("problem", problem, ControlProblem)
+    checks.instance("problem", problem, ControlProblem)
     model, bound = problem.model, float(np.max(problem.u_max))
-    if has_baths(model) or model._members()[0] is not model:
+    if has_baths(model) or model.members()[0] is not model:
         raise ValueError("qutip-qtrl has no disorder or baths. Use the model without them.")
-    amplitudes = problem._amplitudes("pulse", pulse)
+    amplitudes = problem.amplitudes_of("pulse", pulse)
     optimizer = create_pulse_optimizer(
         qt.liouvillian(model.H, model.c_ops),
         [qt.liouvillian(edge_operator(edge, model)) for edge in problem.edges],

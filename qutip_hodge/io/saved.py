@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-from .._archive import read_archive, write_archive
+from .._jobs.archive import read_archive, write_archive
 
 
 def save(value: Any, path: str | os.PathLike[str]) -> None:

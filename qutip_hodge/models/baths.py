@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import qutip as qt
 
-from .. import _checks
-from .._checks import ComplexArray
-from .._memory import require_memory
-from .._records import storable
+from .._base import checks
+from .._base.checks import ComplexArray
+from .._base.memory import require_memory
+from .._base.records import storable
 from .ensemble import Ensemble
 from .model import TransportModel
 from .operators import as_operator
@@ -43,13 +43,13 @@ class BathModel(TransportModel):
     ) -> None:
         vars(self).update(vars(system))
         self.system = system
-        self.exponents = tuple(map(_checks.frozen, exponents))
-        self.depth = _checks.count("depth", depth, 0)
-        self.terminator = _checks.frozen(terminator)
+        self.exponents = tuple(map(checks.frozen, exponents))
+        self.depth = checks.count("depth", depth, 0)
+        self.terminator = checks.frozen(terminator)
         n_exponents = sum(map(len, self.exponents))
         self._matrices = math.comb(self.depth + n_exponents, n_exponents)
         require_memory(
-            _COPIES * self._state_bytes() + self._matrices * _LABEL_BYTES * n_exponents,
+            _COPIES * self.state_bytes() + self._matrices * _LABEL_BYTES * n_exponents,
             f"A hierarchy of depth {depth} over {n_exponents} exponents",
             "Lower depth, or use fewer exponents or fewer sites with a bath.",
         )
@@ -95,16 +95,16 @@ class BathModel(TransportModel):
         system = self.system._sped_up(factor)
         return BathModel(system, exponents, self.depth, factor * self.terminator)
 
-    def _fastest_rate(self) -> float:
+    def fastest_rate(self) -> float:
         rates = np.abs(np.concatenate(self.exponents)) ** [0.5, 0.5, 1]
-        return max(super()._fastest_rate(), float(rates.max(initial=0)))
+        return max(super().fastest_rate(), float(rates.max(initial=0)))
 
-    def _state_bytes(self) -> int:
-        return self._matrices * super()._state_bytes()
+    def state_bytes(self) -> int:
+        return self._matrices * super().state_bytes()
 
-    def _summary(self) -> list[list[object]]:
+    def summary(self) -> list[list[object]]:
         return [
-            *super()._summary(),
+            *super().summary(),
             ["bath exponents", str(sum(map(len, self.exponents)))],
             ["hierarchy depth", str(self.depth)],
             ["terminator", "yes" if self.terminator.any() else "no"],
@@ -145,8 +145,8 @@ def with_baths(
     TransportModel
         A model that stands wherever one does. Its ``heom_solver`` gives QuTiP's own solver.
     """
-    _checks.instance("model", model, TransportModel)
-    depth = _checks.count("depth", depth)
+    checks.instance("model", model, TransportModel)
+    depth = checks.count("depth", depth)
     if has_baths(model):
         raise ValueError("model already has baths. Start from the model without them.")
     n_sites = len(model.sites)
@@ -174,7 +174,7 @@ def with_baths(
 
 def has_baths(model: TransportModel) -> bool:
     """Tell whether any system of the model needs the hierarchy."""
-    return any(isinstance(member, BathModel) for member in model._members())
+    return any(isinstance(member, BathModel) for member in model.members())
 
 
 def deepened(model: TransportModel) -> TransportModel:
@@ -197,7 +197,7 @@ def _expand(environment: Any, matsubara_terms: int | None) -> tuple[ComplexArray
                 f"environment is a {type(environment).__name__}, which is not yet a sum of "
                 "exponentials. Give matsubara_terms=, or pass environment.approximate(...)."
             )
-        terms = _checks.count("matsubara_terms", matsubara_terms, 0)
+        terms = checks.count("matsubara_terms", matsubara_terms, 0)
         environment, delta = environment.approximate("matsubara", Nk=terms, compute_delta=True)
     if not isinstance(environment, qt.ExponentialBosonicEnvironment):
         raise ValueError(
@@ -216,7 +216,7 @@ def _row(term: Any) -> tuple[complex, complex, complex]:
     return term.ck, term.ck2 or 0, term.vk
 
 
-def _terminator(terminator: Any, known: Sequence[complex | None]) -> _checks.FloatArray:
+def _terminator(terminator: Any, known: Sequence[complex | None]) -> checks.FloatArray:
     is_switch = isinstance(terminator, bool | np.bool_)
     if is_switch and terminator:
         if any(delta is None for delta in known):
@@ -231,7 +231,7 @@ def _terminator(terminator: Any, known: Sequence[complex | None]) -> _checks.Flo
     # QuTiP's δ is a complex number whose imaginary part is rounding noise.
     if deltas.dtype.kind == "c" and np.all(abs(deltas.imag) <= 1e-6 * abs(deltas.real)):
         deltas = deltas.real
-    deltas = _checks.real_array("terminator", deltas)
+    deltas = checks.real_array("terminator", deltas)
     if deltas.shape not in ((), (len(known),)):
         raise ValueError(
             f"terminator must be one δ or one for each of the {len(known)} sites, "

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._checks import FloatArray
-from .._memory import require_memory
+from .._base import checks
+from .._base.checks import FloatArray
+from .._base.memory import require_memory
 from .model import TransportModel
 from .networks import PerSite, Source, site_network
 from .units import CM
@@ -142,15 +142,15 @@ def random_network(
     TransportModel
     """
     N = _site_count(N, 2)
-    rng = np.random.default_rng(_checks.count("seed", seed, 0))
-    energies = rng.uniform(0, _checks.non_negative("energy_range", energy_range), N)
-    sigma = _checks.non_negative("coupling_sigma", coupling_sigma)
+    rng = np.random.default_rng(checks.count("seed", seed, 0))
+    energies = rng.uniform(0, checks.non_negative("energy_range", energy_range), N)
+    sigma = checks.non_negative("coupling_sigma", coupling_sigma)
     upper = np.triu(rng.normal(0, sigma, (N, N)), 1)
     return _network(np.diag(energies) + upper + upper.T, source, traps, dephasing, recombination)
 
 
 def _site_count(N: int, minimum: int) -> int:
-    N = _checks.count("N", N, minimum)
+    N = checks.count("N", N, minimum)
     require_memory(_BYTES_PER_ENTRY * N**2, f"A network of {N} sites", "Use fewer sites.")
     return N
 
@@ -164,7 +164,7 @@ def _neighbours(N: int, bonds: int, coupling: ArrayLike, energies: ArrayLike) ->
 
 
 def _one_or_each(name: str, values: ArrayLike, size: int) -> FloatArray:
-    array = _checks.real_array(name, values)
+    array = checks.real_array(name, values)
     if array.shape not in ((), (size,)):
         raise ValueError(f"{name} must be one number or {size}, but has shape {array.shape}.")
     return np.broadcast_to(array, size)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
-from .. import _checks
+from .._base import checks
 
 Edge = tuple[int, int]
 Site = int | str
@@ -18,7 +18,7 @@ def site_index(name: str, site: Any, labels: Sequence[str], valid: range) -> int
             more = ", …" if len(valid) > 8 else ""
             raise ValueError(f"{name} names {site!r}, but the labels are {shown}{more}.")
         index = labels.index(site)
-    elif _checks.is_integer(site):
+    elif checks.is_integer(site):
         index = int(site)
     else:
         raise ValueError(f"{name} must name a site by its number or label, but got {site!r}.")
@@ -34,7 +34,7 @@ def site_index(name: str, site: Any, labels: Sequence[str], valid: range) -> int
 def as_edges(edges: Any, index_of: Callable[[str, Any], int]) -> tuple[Edge, ...]:
     """Return distinct edges (m, n) with m ≤ n, in the order given."""
     found: dict[Edge, None] = {}
-    for pair in _checks.listed("edges", edges):
+    for pair in checks.listed("edges", edges):
         if isinstance(pair, str) or not hasattr(pair, "__len__") or len(pair) != 2:
             raise ValueError(
                 f"edges must be a list of pairs such as [(1, 3), (2, 3)], but holds {pair!r}."

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import _checks
-from .._checks import FloatArray
-from .._memory import require_memory
-from .._records import storable
+from .._base import checks
+from .._base.checks import FloatArray
+from .._base.memory import require_memory
+from .._base.records import storable
 from .model import TransportModel
 from .networks import PerSite, per_site
 from .operators import sparse_operator
@@ -74,19 +74,19 @@ class Ensemble(TransportModel):
         self.models = tuple(models)
         self.disorder = disorder
         require_memory(
-            sum(model._state_bytes() for model in self.models) * _STATES_PER_SAMPLE,
+            sum(model.state_bytes() for model in self.models) * _STATES_PER_SAMPLE,
             f"An ensemble of {len(self.models)} such samples",
             "Use fewer samples, or a lower depth if they have baths.",
         )
 
-    def _members(self) -> Sequence[TransportModel]:
+    def members(self) -> Sequence[TransportModel]:
         return self.models
 
     def _mapped(self, change: Callable[[TransportModel], TransportModel]) -> "Ensemble":
         return Ensemble(change(self.nominal), list(map(change, self.models)), self.disorder)
 
-    def _summary(self) -> list[list[object]]:
-        return [*self.nominal._summary(), ["samples", str(len(self.models))]]
+    def summary(self) -> list[list[object]]:
+        return [*self.nominal.summary(), ["samples", str(len(self.models))]]
 
 
 def disordered(
@@ -132,19 +132,19 @@ def disordered(
     if sigma is None and not coupling_sigma:
         raise ValueError("sigma is missing. Give the site energies' deviation, such as 40 * qh.CM.")
     disorder = Disorder(
-        _checks.frozen(per_site("sigma", 0 if sigma is None else sigma, model.labels, model.sites)),
-        _checks.non_negative("coupling_sigma", coupling_sigma),
-        _checks.count("seed", seed, 0),
+        checks.frozen(per_site("sigma", 0 if sigma is None else sigma, model.labels, model.sites)),
+        checks.non_negative("coupling_sigma", coupling_sigma),
+        checks.count("seed", seed, 0),
     )
     model = copy.deepcopy(model)  # so that later changes to the user's do not reach the samples
-    return Ensemble(model, disorder.draw(model, _checks.count("samples", samples), None), disorder)
+    return Ensemble(model, disorder.draw(model, checks.count("samples", samples), None), disorder)
 
 
 def _joined(models: list[TransportModel]) -> Ensemble:
     if not models:
         raise ValueError("model is an empty list. Give at least one model.")
     for index, model in enumerate(models):
-        _checks.instance(f"model[{index}]", model, TransportModel)
+        checks.instance(f"model[{index}]", model, TransportModel)
         if isinstance(model, Ensemble):
             raise ValueError(f"model[{index}] is already disordered. List its .models instead.")
         if (model.H.dims, model.sites) != (models[0].H.dims, models[0].sites):

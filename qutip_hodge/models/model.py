@@ -7,9 +7,9 @@ from typing import Any, Self
 import numpy as np
 import qutip as qt
 
-from .. import _checks
-from .._records import storable
-from .._tables import Table, Tabular
+from .._base import checks
+from .._base.records import storable
+from .._base.tables import Table, Tabular
 from .edges import Edge, EdgesLike, as_edges, site_index
 from .operators import as_density_matrix, as_operator, entries, require_hermitian
 
@@ -61,7 +61,7 @@ class TransportModel(Tabular):
             c_ops = [] if c_ops is None else [c_ops]
         self.c_ops = [
             as_operator(f"c_ops[{index}]", operator, dims)
-            for index, operator in enumerate(_checks.listed("c_ops", c_ops))
+            for index, operator in enumerate(checks.listed("c_ops", c_ops))
         ]
         self.rho0 = as_density_matrix("rho0", rho0, dims)
         self.target = as_operator("target", target, dims, project=True)
@@ -87,7 +87,7 @@ class TransportModel(Tabular):
         jumps = map(entries, self.c_ops)
         return size > 3 and any(np.any((L.row == size - 1) & (L.col != L.row)) for L in jumps)
 
-    def _edges(self, edges: EdgesLike) -> tuple[Edge, ...]:
+    def checked_edges(self, edges: EdgesLike) -> tuple[Edge, ...]:
         """Return a user's edges as checked pairs of basis indices."""
         return as_edges(edges, lambda name, site: site_index(name, site, self.labels, self.sites))
 
@@ -107,28 +107,28 @@ class TransportModel(Tabular):
         c_ops = [factor**0.5 * operator for operator in self.c_ops]
         return self._with(H=factor * self.H, c_ops=c_ops)
 
-    def _fastest_rate(self) -> float:
+    def fastest_rate(self) -> float:
         """Return the largest frequency or rate among the entries of the operators."""
         peaks = [np.abs(entries(op).data).max(initial=0) for op in (self.H, *self.c_ops)]
         return float(max([peaks[0], *np.square(peaks[1:])]))
 
-    def _state_bytes(self) -> int:
+    def state_bytes(self) -> int:
         """Return the size of one state."""
         return 16 * int(self.H.shape[0]) ** 2
 
-    def _members(self) -> Sequence["TransportModel"]:
+    def members(self) -> Sequence["TransportModel"]:
         """Return the single systems whose mean efficiency is this model's."""
         return (self,)
 
-    def _summary(self) -> list[list[object]]:
+    def summary(self) -> list[list[object]]:
         return [
             ["dims", str(self.H.dims[0])],
             ["sites", f"{self.sites[0]} to {self.sites[-1]}"],
             ["collapse operators", str(len(self.c_ops))],
         ]
 
-    def _table(self) -> Table:
-        return Table("Transport model", ["property", "value"], self._summary())
+    def table(self) -> Table:
+        return Table("Transport model", ["property", "value"], self.summary())
 
 
 def numbered(indices: range) -> tuple[str, ...]:
@@ -138,7 +138,7 @@ def numbered(indices: range) -> tuple[str, ...]:
 
 def as_labels(labels: Sequence[str], size: int) -> tuple[str, ...]:
     """Return ``size`` distinct names."""
-    names = _checks.listed("labels", labels)
+    names = checks.listed("labels", labels)
     if len(names) != size or not all(isinstance(name, str) for name in names):
         raise ValueError(f"labels must be {size} strings, but got {labels!r}.")
     if len(set(names)) < size:

@@ -7,8 +7,8 @@ import numpy as np
 import qutip as qt
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._checks import FloatArray
+from .._base import checks
+from .._base.checks import FloatArray
 from .edges import Site, site_index
 from .model import TransportModel, as_labels, numbered
 from .operators import as_density_matrix, as_operator, as_qobj, require_hermitian, sparse_operator
@@ -90,7 +90,7 @@ def per_site(name: str, values: PerSite, labels: Sequence[str], sites: range) ->
         if len(chosen) < len(values):
             raise ValueError(f"{name} names one site twice, by number and by label. Keep one.")
         values = [chosen.get(site, 0.0) for site in sites]
-    array = _checks.non_negative_array(name, values)
+    array = checks.non_negative_array(name, values)
     if array.shape not in ((), (len(sites),)):
         raise ValueError(
             f"{name} must be one number or one for each of the {len(sites)} sites, "

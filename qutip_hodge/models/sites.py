@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import qutip as qt
 
-from .._records import storable
-from .._tables import Table, Tabular
+from .._base.records import storable
+from .._base.tables import Table, Tabular
 from .units import ENERGY_UNITS
 
 
@@ -37,7 +37,7 @@ class SiteHamiltonian(Tabular):
     layout: str
     notes: tuple[str, ...] = ()
 
-    def _table(self) -> Table:
+    def table(self) -> Table:
         matrix = self.H.full() / ENERGY_UNITS[self.unit]
         entries = matrix if np.any(matrix.imag) else matrix.real
         return Table(

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _checks
+from .._base import checks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -27,7 +27,7 @@ def one_axes(fig: Figure | None, ax: Axes | None, size: Size = ONE_PANEL) -> tup
     if ax is None:
         fig = _empty_figure(fig, size, "Give ax= to draw in one of them, or give an empty figure.")
         return fig, fig.add_subplot()
-    _checks.instance("ax", ax, Axes)
+    checks.instance("ax", ax, Axes)
     owner: Any = ax.figure
     if fig is not None and fig is not owner and fig is not owner.figure:
         raise ValueError("ax belongs to another figure than fig. Give ax alone.")
@@ -53,7 +53,7 @@ def _empty_figure(fig: Figure | None, size: Size, remedy: str) -> Figure:
 
         return pyplot.figure(figsize=size, layout="constrained")
     if not isinstance(fig, SubFigure):
-        _checks.instance("fig", fig, Figure)
+        checks.instance("fig", fig, Figure)
     if fig.axes:
         raise ValueError(f"fig already has axes. {remedy}")
     if isinstance(fig, Figure):

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from .._checks import FloatArray
+from .._base import checks
+from .._base.checks import FloatArray
 from ..flows.flow import Flow
 
 FEW_NODES = 12
@@ -70,13 +70,13 @@ def _shares(flow: Flow) -> FloatArray:
 
 
 def _given(flow: Flow, positions: Mapping[Any, Any]) -> FloatArray:
-    _checks.instance("positions", positions, Mapping)
+    checks.instance("positions", positions, Mapping)
     points = []
     for node, label in zip(flow.nodes, flow.labels or flow.nodes, strict=True):
         if node not in positions and label not in positions:
             raise ValueError(f"positions must place every node, but lacks {label!r}.")
         point = positions[node if node in positions else label]
-        points.append(_checks.real_array(f"positions[{label!r}]", point))
+        points.append(checks.real_array(f"positions[{label!r}]", point))
         if points[-1].shape != (2,):
             raise ValueError(f"positions[{label!r}] must be a point (x, y), but got {point!r}.")
     if len(np.unique(points, axis=0)) < len(points):

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _checks
-from .._checks import FloatArray, IntArray
+from .._base import checks
+from .._base.checks import FloatArray, IntArray
 from ..flows.decomposition import HodgeParts, hodge
 from ..flows.flow import Flow, node_array
 from ..models.edges import EdgesLike
@@ -70,7 +70,7 @@ def network(
             "integrated_current(model, pulse), or the .integrate() of currents in time."
         )
     if part is not None:
-        _checks.choice("part", part, _PARTS)
+        checks.choice("part", part, _PARTS)
     drawing = _Drawing(hodge(parts) if isinstance(parts, Flow) else parts, driven, positions)
     side = drawing.inches
     if part is not None or ax is not None:
@@ -193,7 +193,7 @@ def _node_pairs(flow: Flow, driven: EdgesLike) -> IntArray:
 
 
 def _listed_pairs(driven: EdgesLike) -> list[Any]:
-    pairs = _checks.listed("driven", driven)
+    pairs = checks.listed("driven", driven)
     if any(isinstance(pair, str) or not np.iterable(pair) for pair in pairs):
         raise ValueError(f"driven must be a list of pairs such as [(1, 3)], but got {driven!r}.")
     return pairs

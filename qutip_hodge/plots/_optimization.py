@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .. import _checks
+from .._base import checks
 from ..control.result import GrapeResult
 from ..models.edges import format_edges
 from ..selection.front import ParetoFront
@@ -33,7 +33,7 @@ def convergence(
     -------
     fig, ax
     """
-    _checks.instance("result", result, GrapeResult)
+    checks.instance("result", result, GrapeResult)
     fig, ax = one_axes(fig, ax)
     history = result.history
     label = rf"$\eta$ = {result.efficiency:.5g}, {result.stop_reason}"
@@ -68,17 +68,17 @@ def front(
     -------
     fig, ax
     """
-    _checks.instance("front", front, ParetoFront)
+    checks.instance("front", front, ParetoFront)
     units = Units(time_unit)
     fig, ax = one_axes(fig, ax)
     driven = [point for point in front if point.fluence > 0]
     fluences = [point.fluence for point in driven]
     label = format_edges(front[0].pulse.edges, most=6)
     ax.plot(fluences, [each.efficiency for each in driven], "o-", color=BLUE, ms=4, label=label)
-    checks = mark_checks(ax, fluences, driven, BLUE)
+    extra = mark_checks(ax, fluences, driven, BLUE)
     if front[0].fluence == 0:
         ax.axhline(front[0].efficiency, color=GREY, linestyle=":", label="no control")
     fluence_axis(ax, fluences, units)
-    efficiency_axis(ax, np.append([point.efficiency for point in front], checks))
+    efficiency_axis(ax, np.append([point.efficiency for point in front], extra))
     ax.legend(fontsize="small", frameon=False, bbox_to_anchor=CLEAR_OF_LEVELS)
     return fig, ax

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .. import _checks
+from .._base import checks
 from ..flows.series import Currents
 from ._canvas import one_axes
 from ._labels import drawable
@@ -44,7 +44,7 @@ def populations(
     -------
     fig, ax
     """
-    _checks.instance("currents", currents, Currents)
+    checks.instance("currents", currents, Currents)
     units, flow = Units(time_unit), currents.integral
     fig, ax = one_axes(fig, ax, (6.5, 3.5))
     states = np.arange(len(flow.nodes))

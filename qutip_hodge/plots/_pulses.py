@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from .. import _checks
-from .._checks import FloatArray
+from .._base import checks
+from .._base.checks import FloatArray
 from ..models.edges import format_edges
-from ..pulse import Pulse
+from ..pulses.pulse import Pulse
 from ._canvas import ONE_PANEL, Size, one_axes
 from ._style import BLUE, GREY, Units
 
@@ -114,7 +114,7 @@ def _strongest(pulse: Pulse) -> tuple[list[str], FloatArray]:
     if not isinstance(pulse, Pulse):
         remedy = " Pass its .pulse." * hasattr(pulse, "pulse")
         raise ValueError(f"pulse must be a Pulse, but got {type(pulse).__name__}.{remedy}")
-    _checks.count("The number of the pulse's edges", len(pulse.edges))
+    checks.count("The number of the pulse's edges", len(pulse.edges))
     fluences = np.square(pulse.amplitudes).sum(axis=1)
     shown = np.sort(np.argsort(-fluences, kind="stable")[:_MOST_ROWS])
     return [format_edges([pulse.edges[index]]) for index in shown], pulse.amplitudes[shown]

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
-from .. import _checks
+from .._base import checks
 from ..control.result import GrapeResult
 from ..models.edges import format_edges
 from ..selection.ranking import Ranking
@@ -44,8 +44,8 @@ def ranking(
     -------
     fig, ax
     """
-    _checks.instance("ranking", ranking, Ranking)
-    edges = ranking.edges[: _checks.count("most", most)]
+    checks.instance("ranking", ranking, Ranking)
+    edges = ranking.edges[: checks.count("most", most)]
     fig, ax = one_axes(fig, ax, (5.0, max(2.0, 0.8 + 0.17 * len(edges))))
     draw_scores(ax, ranking, len(edges))
     labels = drawable(ranking.labels)
@@ -86,12 +86,10 @@ def top_k(
 
 def checked_results(table: TopK, searched: Iterable[GrapeResult]) -> list[GrapeResult]:
     """Check a table and the searches beside it, and return those by rising size."""
-    _checks.instance("table", table, TopK)
-    given = (
-        [searched] if isinstance(searched, GrapeResult) else _checks.listed("searched", searched)
-    )
+    checks.instance("table", table, TopK)
+    given = [searched] if isinstance(searched, GrapeResult) else checks.listed("searched", searched)
     for result in given:
-        _checks.instance("Each of searched", result, GrapeResult)
+        checks.instance("Each of searched", result, GrapeResult)
         if result.problem.model.labels != table.ranking.labels:
             raise ValueError("searched holds a result for another model than the table's.")
     return sorted(given, key=lambda result: len(result.pulse.edges))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._checks import FloatArray
+from .._base.checks import FloatArray
 
 _ALONG = np.linspace(0, 1, 17)
 _BARB_AT = 0.55  # of the way; at the head, the barbs of a hub's edges would pile up

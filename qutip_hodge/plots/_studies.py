@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .. import _checks
-from .._checks import FloatArray
+from .._base import checks
+from .._base.checks import FloatArray
+from ..analysis.criteria import CriteriaComparison
+from ..analysis.dephasing import DephasingScan
+from ..analysis.random_sets import RandomSets
 from ..models.edges import format_edges
-from ..studies.criteria import CriteriaComparison
-from ..studies.dephasing import DephasingScan
-from ..studies.random_sets import RandomSets
 from ._canvas import Panels, one_axes, panels
 from ._style import BLUE, EFFICIENCY, GREEN, GREY, RED, SKY, Units, efficiency_axis, fluence_axis
 
@@ -38,7 +38,7 @@ def dephasing_scan(
     fig, axes
         An array of four axes, in the order above.
     """
-    _checks.instance("scan", scan, DephasingScan)
+    checks.instance("scan", scan, DephasingScan)
     units = Units(time_unit)
     fig, axes = panels(fig, (7.5, 5.8), "ab;cd")
     order = np.argsort(scan.rates)
@@ -95,7 +95,7 @@ def random_sets(
     -------
     fig, ax
     """
-    _checks.instance("study", study, RandomSets)
+    checks.instance("study", study, RandomSets)
     units, chosen = Units(time_unit), study.chosen
     fig, ax = one_axes(fig, ax, (5.5, 4.0))
     label = f"{len(study.sets)} random sets"
@@ -139,7 +139,7 @@ def criteria(
     fig, axes
         An array of two axes.
     """
-    _checks.instance("comparison", comparison, CriteriaComparison)
+    checks.instance("comparison", comparison, CriteriaComparison)
     units = Units(time_unit)
     base, *others = comparison.efficiency
     if not others:

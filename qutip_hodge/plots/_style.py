@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks
+from .._base import checks
 from ..control.result import GrapeResult, check_columns
 from ..models.units import CM
 
@@ -59,7 +59,7 @@ class Units:
 def efficiency_axis(ax: Axes, efficiencies: ArrayLike) -> None:
     """Label the y axis as η, and make it logarithmic in 1 − η where values crowd towards 1."""
     ax.set_ylabel(EFFICIENCY)
-    gaps = 1 - _checks.real_array("efficiencies", efficiencies)
+    gaps = 1 - checks.real_array("efficiencies", efficiencies)
     least, most = gaps.min(), gaps.max()
     if least < 1e-9 or most > 1 + 1e-9 or most < _LEAST_STRETCH * least:
         ax.ticklabel_format(axis="y", useOffset=False)
@@ -82,7 +82,7 @@ def fluence_axis(ax: Axes, fluences: ArrayLike, units: Units) -> None:
     from matplotlib import ticker
 
     ax.set_xlabel(units.inverse_time("Fluence"))
-    values = _checks.real_array("fluences", fluences)
+    values = checks.real_array("fluences", fluences)
     if not values.size or not 0 < 10 * values.min() <= values.max():
         return
     ax.set_xscale("log")

@@ -7,14 +7,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._records import storable
+from .._base.records import storable
+from .._jobs.runner import Runner
+from ..control.jobs import optimize_all, truncated
 from ..control.objective import Objective
 from ..control.optimizer import Run, Settings
 from ..control.problem import ControlProblem
 from ..models.edges import Edge
-from ..parallel import Runner
-from ..pulse import Pulse, resampled
-from .jobs import optimize_all, truncated
+from ..pulses.pulse import Pulse, resampled
 
 EdgeSet = tuple[Edge, ...]
 
@@ -123,7 +123,7 @@ class Explorer:
     def _promising(self, parent: Pulse) -> list[Edge]:
         """Return the undriven edges by the size of their gradient, which one evaluation gives."""
         problem = self._problem
-        objective = Objective(problem, problem._rule(self._settings.gradient))
+        objective = Objective(problem, problem.gradient_rule(self._settings.gradient))
         amplitudes = resampled(parent, problem.edges, problem.T, problem.slots).T.copy()
         room = np.minimum(objective.limits.bounds, objective.reach)
         slopes = np.square(objective(amplitudes).gradient * room).sum(axis=0)

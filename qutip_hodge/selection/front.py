@@ -8,16 +8,16 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from .. import _checks
-from .._records import storable
-from .._tables import Table, Tabular
+from .._base import checks
+from .._base.records import storable
+from .._base.tables import Table, Tabular
+from .._jobs.runner import CheckpointPath, Runner
+from ..control.jobs import as_run, checked_target, optimize_all, results_of, warn_if_unreached
 from ..control.objective import Objective
 from ..control.optimizer import Options, Run, Settings, optimize, prepare
 from ..control.problem import ControlProblem
 from ..control.result import GrapeResult, check_columns, limit_note
 from ..models.edges import format_edges
-from ..parallel import CheckpointPath, Runner
-from .jobs import as_run, checked_target, optimize_all, results_of, warn_if_unreached
 
 _ROUND_NUMBERS = (1, 1.5, 2, 3, 5, 7)
 _DECADES = 2.5
@@ -90,22 +90,22 @@ class ParetoFront(Tabular, Sequence[GrapeResult]):
                 too_little = cap
         return results_of(runner, problem, [enough], settings, target_efficiency=target)[0]
 
-    def _table(self) -> Table:
-        checks = check_columns(self)
+    def table(self) -> Table:
+        columns = check_columns(self)
         rows = [
             [
                 point.fluence,
                 point.efficiency,
-                *(c[index] for c in checks.values()),
+                *(c[index] for c in columns.values()),
                 point.stop_reason,
             ]
             for index, point in enumerate(self)
         ]
         return Table(
             f"Efficiency against fluence on {format_edges(self[0].pulse.edges, most=8)}",
-            ["fluence", "η", *checks, "stopped"],
+            ["fluence", "η", *columns, "stopped"],
             rows,
-            [".5g", *[".5f"] * (1 + len(checks)), ""],
+            [".5g", *[".5f"] * (1 + len(columns)), ""],
             limit_note(self),
         )
 
@@ -173,8 +173,8 @@ def pareto_front(
 
 
 def _checked_caps(problem: ControlProblem, fluences: Iterable[float]) -> list[float | None]:
-    given = _checks.listed("fluences", fluences)
-    caps = sorted({_checks.positive("Each of fluences", cap) for cap in given})
+    given = checks.listed("fluences", fluences)
+    caps = sorted({checks.positive("Each of fluences", cap) for cap in given})
     if not caps:
         raise ValueError("fluences is empty. Give at least one cap, or leave it out.")
     if caps[-1] > (problem.max_fluence or math.inf):

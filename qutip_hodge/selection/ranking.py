@@ -6,19 +6,19 @@ from typing import Unpack
 
 import numpy as np
 
-from .. import _checks
-from .._checks import FloatArray
-from .._records import storable
-from .._tables import Table, Tabular
+from .._base import checks
+from .._base.checks import FloatArray
+from .._base.records import storable
+from .._base.tables import Table, Tabular
+from .._jobs.runner import CheckpointPath, Runner
+from ..control.jobs import optimize_all
 from ..control.optimizer import Options, Run, Settings, prepare
 from ..control.problem import ControlProblem
 from ..flows.flow import Flow
 from ..flows.from_pulse import pulse_currents
 from ..flows.projections import potential
 from ..models.edges import Edge, format_edges
-from ..parallel import CheckpointPath, Runner
-from ..pulse import Pulse
-from .jobs import optimize_all
+from ..pulses.pulse import Pulse
 
 CRITERIA = ("hodge", "ideal", "coupling", "current")
 
@@ -46,7 +46,7 @@ class Ranking(Tabular):
     criterion: str
     labels: tuple[str, ...]
 
-    def _table(self, most: int = _ROWS_SHOWN) -> Table:
+    def table(self, most: int = _ROWS_SHOWN) -> Table:
         named = any(self.labels[site] != str(site) for edge in self.edges for site in edge)
         rows = [
             [rank, format_edges([(m, n)]), score, *([self.labels[m], self.labels[n]] * named)]
@@ -90,7 +90,7 @@ def rank_edges(
     Ranking
     """
     settings = Settings.checked(problem, options, seed)
-    _checks.choice("criterion", criterion, CRITERIA)
+    checks.choice("criterion", criterion, CRITERIA)
     runner = Runner(problem, progress_bar, num_cpus, executor, checkpoint)
     if criterion != "hodge":
         return ranking_of(problem, criterion, None)

@@ -5,17 +5,17 @@ from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from typing import Unpack
 
-from .. import _checks
-from .._records import arguments, fingerprint, storable
-from .._tables import Table
+from .._base import checks
+from .._base.records import arguments, fingerprint, storable
+from .._base.tables import Table
+from .._jobs.runner import CheckpointPath, Runner
+from ..control.jobs import as_run, best, checked_target, optimize_all, results_of, warn_if_unreached
 from ..control.optimizer import Options, Run, Settings, optimize, prepare
 from ..control.problem import ControlProblem
 from ..control.result import GrapeResult
 from ..models.edges import format_edges
-from ..parallel import CheckpointPath, Runner
-from ..pulse import Pulse
+from ..pulses.pulse import Pulse
 from .explorer import Explorer, Trial
-from .jobs import as_run, best, checked_target, optimize_all, results_of, warn_if_unreached
 from .ranking import full_control, ranking_of
 from .topk import TopK, checked_size, run_protocols
 
@@ -43,10 +43,10 @@ class SearchResult(GrapeResult):
     ranked: GrapeResult
     trials: tuple[Trial, ...]
 
-    def _table(self) -> Table:
+    def table(self) -> Table:
         ranked = self.ranked
         rows: list[list[object]] = [
-            *self._summary(),
+            *self.summary(),
             ["ranked edges", format_edges(ranked.pulse.edges, most=12)],
             ["their η", f"{ranked.efficiency:.6f}, at fluence {ranked.fluence:.5g}"],
             ["sets tried", str(len({frozenset(trial.edges) for trial in self.trials}))],
@@ -103,13 +103,13 @@ def select_edges(
         raise ValueError("Give the number of edges k, or a target_efficiency.")
     most = len(problem.edges) if k is None else checked_size(problem, "k", k)
     target = None if target_efficiency is None else checked_target(problem, target_efficiency)
-    budget = None if budget is None else _checks.count("budget", budget, 0)
+    budget = None if budget is None else checks.count("budget", budget, 0)
     if exhaustive and k is not None:
         _require_few_sets(
             problem, most if target is None else min(most, len(problem.edges) // 2), budget
         )
     if table is not None:
-        _checks.instance("table", table, TopK)
+        checks.instance("table", table, TopK)
         if fingerprint(table.full.problem) != fingerprint(problem):
             raise ValueError("table is the top_k of another problem. Pass this one's, or none.")
     prepare(problem)

@@ -5,18 +5,18 @@ from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from typing import Any, Unpack
 
-from .. import _checks
-from .._records import storable
-from .._tables import Table, Tabular
+from .._base import checks
+from .._base.records import storable
+from .._base.tables import Table, Tabular
+from .._jobs.runner import CheckpointPath, Runner
+from ..control.jobs import Job, best, optimize_all, results_of, truncated
 from ..control.optimizer import Options, Run, Settings, optimize, prepare
 from ..control.problem import ControlProblem
 from ..control.result import GrapeResult, check_columns, limit_note
 from ..flows.decomposition import HodgeParts, hodge
 from ..flows.from_pulse import integrated_current
 from ..models.edges import format_edges
-from ..parallel import CheckpointPath, Runner
-from ..pulse import Pulse
-from .jobs import Job, best, optimize_all, results_of, truncated
+from ..pulses.pulse import Pulse
 from .ranking import CRITERIA, Ranking, full_control, ranking_of
 
 PAPER_SIZES = (1, 2, 3, 4, 5, 6, 7, 9, 11)
@@ -80,12 +80,12 @@ class TopK(Tabular, Mapping[int, GrapeResult]):
     def __len__(self) -> int:
         return len(self.results)
 
-    def _table(self, most_edges: int | None = 6) -> Table:
+    def table(self, most_edges: int | None = 6) -> Table:
         results, start = [*self.values(), self.full], self.uncontrolled_efficiency
-        checks = check_columns(results)
+        columns = check_columns(results)
         none = self.parts[0]
         rows: list[list[Any]] = [
-            [0, start, *[None] * len(checks), 0.0, 0.0, none.G, none.C, None, None, "none"]
+            [0, start, *[None] * len(columns), 0.0, 0.0, none.G, none.C, None, None, "none"]
         ]
         keys: list[int | str] = [*self, "full"]
         for index, (key, result) in enumerate(zip(keys, results, strict=True)):
@@ -97,7 +97,7 @@ class TopK(Tabular, Mapping[int, GrapeResult]):
                 [
                     len(edges),
                     result.efficiency,
-                    *(column[index] for column in checks.values()),
+                    *(column[index] for column in columns.values()),
                     retention(result.efficiency, start, self.full.efficiency),
                     result.fluence,
                     self.parts[key].G,
@@ -109,9 +109,9 @@ class TopK(Tabular, Mapping[int, GrapeResult]):
             )
         return Table(
             f"Top-k by the criterion {self.ranking.criterion!r}",
-            ["k", "η", *checks, "Q", "fluence", "G", "C", "protocol", "stopped", "edges"],
+            ["k", "η", *columns, "Q", "fluence", "G", "C", "protocol", "stopped", "edges"],
             rows,
-            ["d", *[".5f"] * (1 + len(checks)), ".4f", ".5g", ".4f", ".4f", "", "", ""],
+            ["d", *[".5f"] * (1 + len(columns)), ".4f", ".5g", ".4f", ".4f", "", "", ""],
             limit_note(results),
         )
 
@@ -149,7 +149,7 @@ def top_k(
     """
     settings = Settings.checked(problem, options, seed)
     sizes = checked_sizes(problem, sizes)
-    _checks.choice("criterion", criterion, CRITERIA)
+    checks.choice("criterion", criterion, CRITERIA)
     prepare(problem)
     runner = Runner(problem, progress_bar, num_cpus, executor, checkpoint)
     runner.warm_up()
@@ -190,7 +190,7 @@ def retention(efficiency: float, uncontrolled: float, full: float) -> float:
 
 def checked_size(problem: ControlProblem, name: str, size: Any) -> int:
     """Return a number of edges that the problem has."""
-    if _checks.count(name, size) > len(problem.edges):
+    if checks.count(name, size) > len(problem.edges):
         raise ValueError(
             f"{name} asks for {size} edges, but the problem has only {len(problem.edges)}. "
             "Ask for fewer."
@@ -202,7 +202,7 @@ def checked_sizes(problem: ControlProblem, sizes: Iterable[int] | None) -> list[
     """Return distinct sizes in rising order."""
     if sizes is None:
         return [size for size in PAPER_SIZES if size <= len(problem.edges)]
-    given = [sizes] if _checks.is_integer(sizes) else _checks.listed("sizes", sizes)
+    given = [sizes] if checks.is_integer(sizes) else checks.listed("sizes", sizes)
     if not given:
         raise ValueError("sizes is empty. Give at least one number of edges.")
     return sorted({checked_size(problem, "Each of sizes", size) for size in given})

@@ -6,7 +6,8 @@ from hypothesis import strategies as st
 from references import amplitudes, dense_efficiency, dense_gradient, network, slope_along
 
 import qutip_hodge as qh
-from qutip_hodge.dynamics import adjoint, site_blas
+from qutip_hodge.dynamics import adjoint
+from qutip_hodge.dynamics.site import blas
 
 RULES = ["midpoint", "endpoint", "exact"]
 both_backends = pytest.mark.parametrize("backend", ["site", "general"])
@@ -109,13 +110,13 @@ def test_back_ends_agree_across_tiles(model, edges):
 @pytest.mark.parametrize("rule", RULES)
 @pytest.mark.parametrize("is_complex", [False, True])
 def test_blas_products_against_dense_exponentials(is_complex, rule, monkeypatch):
-    monkeypatch.setattr(site_blas, "_FEWEST_SITES", 2)
+    monkeypatch.setattr(blas, "_FEWEST_SITES", 2)
     model = network(is_complex=is_complex)
     model = qh.TransportModel(model.H, model.c_ops, model.rho0, 3 * model.target + model.rho0)
     problem = qh.ControlProblem(model, 2, 4, 5, [(1, 2), (3, 3), (2, 4)])
     u = amplitudes(problem)
     efficiency, gradient = problem.efficiency_and_gradient(u, rule)
-    assert isinstance(problem._evaluator.backends[0], site_blas.BlasBackend)
+    assert isinstance(problem.evaluator.backends[0], blas.BlasBackend)
     assert efficiency == pytest.approx(dense_efficiency(problem, u), abs=1e-10)
     assert_close(gradient, dense_gradient(problem, u, rule), 1e-7)
 
@@ -125,7 +126,7 @@ def test_only_large_dense_networks_go_to_blas():
         qh.ControlProblem(model, 0.05, 3, 4, [(1, 96), (2, 2)])
         for model in (qh.random_network(96), qh.chain(96))
     )
-    kinds = [type(problem._evaluator.backends[0]).__name__ for problem in (dense, sparse)]
+    kinds = [type(problem.evaluator.backends[0]).__name__ for problem in (dense, sparse)]
     assert kinds == ["BlasBackend", "TiledBackend"]
     pulse = dense.pulse(amplitudes(dense))
     expected = dense.replace(backend="general").efficiency(pulse)

@@ -8,7 +8,7 @@ import pytest
 import qutip as qt
 
 import qutip_hodge as qh
-from qutip_hodge import _records
+from qutip_hodge._base import records
 
 KEPT = Path(__file__).with_name("saved")
 PAGE = Path(__file__).resolve().parents[2] / "docs" / "saved-files.md"
@@ -109,13 +109,13 @@ def test_the_page_lists_exactly_the_types_and_fields_that_are_written(everything
     qh.save(everything, tmp_path / "all.npz")
     records = header_of(tmp_path / "all.npz")["records"].values()
     assert {record["type"]: set(record["fields"]) for record in records} == documented
-    assert set(_records.STORABLE) - set(documented) == ONLY_IN_CHECKPOINTS
+    assert set(records.STORABLE) - set(documented) == ONLY_IN_CHECKPOINTS
 
 
 def test_a_file_names_no_class_and_no_module():
     text = json.dumps(header_of(KEPT / "version-1.npz"))
     assert "qutip_hodge" not in text
-    assert not [cls for cls in _records.STORABLE.values() if f'"{cls.__name__}"' in text]
+    assert not [cls for cls in records.STORABLE.values() if f'"{cls.__name__}"' in text]
 
 
 def test_version_1_opens_with_every_field_as_it_was_written(kept):

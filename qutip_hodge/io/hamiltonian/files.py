@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
-from ..._tables import printable
+from ..._base.tables import printable
 from .grid import Grid
 from .limits import MAX_FILE_BYTES, check_limit
 from .npy import array_grid

@@ -7,7 +7,7 @@ import numpy as np
 import qutip as qt
 from numpy.typing import ArrayLike
 
-from ..._tables import printable
+from ..._base.tables import printable
 from ...models.sites import SiteHamiltonian
 from ...models.units import ENERGY_UNITS
 from .energies import given_energies, read_energies

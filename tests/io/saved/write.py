@@ -11,7 +11,7 @@ import numpy as np
 import qutip as qt
 
 import qutip_hodge as qh
-from qutip_hodge._archive import FORMAT_VERSION
+from qutip_hodge._jobs.archive import FORMAT_VERSION
 
 SHORT = {"seed": 7, "ascent_steps": 2, "max_iterations": 3, "num_cpus": 1}
 PLAIN = {

@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from ..control.optimizer import Run, Settings, optimize
-from ..control.problem import ControlProblem
-from ..control.result import GrapeResult
-from ..control.scoring import FRESH_SAMPLES, Score, score_pulse
+from .._base import checks
+from .._jobs.runner import Runner
 from ..dynamics.evaluator import Evaluator
 from ..models.baths import deepened, has_baths
 from ..models.edges import Edge
 from ..models.ensemble import Ensemble
 from ..models.model import TransportModel
-from ..parallel import Runner
-from ..pulse import Pulse
+from ..pulses.pulse import Pulse
+from .optimizer import Run, Settings, optimize
+from .problem import ControlProblem
+from .result import GrapeResult
+from .scoring import FRESH_SAMPLES, Score, score_pulse
 
 Job = tuple[ControlProblem, Pulse | None, Settings]
 
@@ -46,9 +46,9 @@ def results_of(
 ) -> list[GrapeResult]:
     """Return runs on some of a problem's edges as results, with the checks that its model needs."""
     model = problem.model
-    checks = [(None, None)] * len(runs)
+    checked = [(None, None)] * len(runs)
     if has_baths(model) or _has_disorder(model):
-        checks = runner.map("Checking the pulses", _check, [(model, run.pulse) for run in runs])
+        checked = runner.map("Checking the pulses", _check, [(model, run.pulse) for run in runs])
     results = [
         GrapeResult(
             problem=problem.restrict(run.pulse.edges or problem.edges),
@@ -56,13 +56,13 @@ def results_of(
             efficiency=run.efficiency,
             history=run.history,
             stop_reason=run.stop_reason,
-            backend=problem._evaluator.name,
+            backend=problem.evaluator.name,
             stats=run.stats | {"settings": asdict(settings)},
             fresh=fresh,
             deeper_efficiency=deeper,
             **extra,
         )
-        for run, (fresh, deeper) in zip(runs, checks, strict=True)
+        for run, (fresh, deeper) in zip(runs, checked, strict=True)
     ]
     gaps = [r.deeper_efficiency - r.efficiency for r in results if r.deeper_efficiency is not None]
     if abs(gap := max(gaps, key=abs, default=0.0)) > _DEPTH_TOLERANCE:
@@ -84,7 +84,7 @@ def as_run(result: GrapeResult) -> Run:
 
 def checked_target(problem: ControlProblem, target_efficiency: float) -> float:
     """Refuse a target that no state at all could meet."""
-    target = _checks.real("target_efficiency", target_efficiency)
+    target = checks.real("target_efficiency", target_efficiency)
     lowest, highest = np.linalg.eigvalsh(problem.model.target.full())[[0, -1]]
     if not lowest - 1e-12 <= target <= highest + 1e-12:
         raise ValueError(
@@ -114,7 +114,7 @@ def _check(model: TransportModel, pulse: Pulse) -> tuple[Score | None, float | N
     if _has_disorder(model):
         # With baths a sample costs hundreds of times more.
         fresh = score_pulse(
-            model, pulse, len(model._members()) if has_baths(model) else FRESH_SAMPLES
+            model, pulse, len(model.members()) if has_baths(model) else FRESH_SAMPLES
         )
     if has_baths(model):
         evaluator = Evaluator(deepened(model), pulse.edges, pulse.dt)

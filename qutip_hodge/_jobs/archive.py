@@ -16,11 +16,11 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from ._records import ARRAY_KINDS, QOBJ, STORABLE, Decoder, Encoder, parameters
-from ._version import __version__
-from .control.problem import ControlProblem
-from .models.model import TransportModel
-from .models.operators import as_operator, entries, require_hermitian
+from .._base.records import ARRAY_KINDS, QOBJ, STORABLE, Decoder, Encoder, parameters
+from .._base.version import __version__
+from ..control.problem import ControlProblem
+from ..models.model import TransportModel
+from ..models.operators import as_operator, entries, require_hermitian
 
 FORMAT = "qutip-hodge"
 FORMAT_VERSION = 1

@@ -7,7 +7,7 @@ import psutil
 import pytest
 
 import qutip_hodge as qh
-from qutip_hodge._records import fingerprint
+from qutip_hodge._base.records import fingerprint
 from qutip_hodge.cli import main, running
 
 distributed = pytest.importorskip("distributed")

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._checks import ComplexArray, FloatArray
-from ..models.edges import Edge
-from ..models.model import TransportModel
-from . import site_kernel
-from .backend import MAX_TERMS, State, Sweep
-from .hierarchy import Hierarchy
-from .scratch import scratch
-from .site import Layout, SiteBackend
+from ..._base.checks import ComplexArray, FloatArray
+from ...models.edges import Edge
+from ...models.model import TransportModel
+from ..backend import MAX_TERMS, State, Sweep
+from ..hierarchy import Hierarchy
+from ..scratch import scratch
+from . import kernel
+from .network import Layout, SiteBackend
 from .structure import SiteRates
 from .tiles import LANES, TILE
 
@@ -57,7 +57,7 @@ class TiledBackend(SiteBackend):
             imaginary = self._tiling.flat((-step if adjoint else step) * J) if J.any() else None
             scaled = step, self._generator(step, adjoint), imaginary, self._links(step, adjoint)
             self._scaled[adjoint] = scaled
-        site_kernel.sweep(
+        kernel.sweep(
             self._tiling.side,
             *scaled[1:],
             state,
@@ -73,7 +73,7 @@ class TiledBackend(SiteBackend):
 
     def pair(self, states: State, costates: State, weights: FloatArray, out: FloatArray) -> None:
         tiling = self._tiling
-        site_kernel.pair(
+        kernel.pair(
             tiling.side,
             tiling.blocks,
             tiling.edge_tiles,
@@ -85,11 +85,11 @@ class TiledBackend(SiteBackend):
             out,
         )
 
-    def _generator(self, step: float, adjoint: bool) -> site_kernel.Generator:
+    def _generator(self, step: float, adjoint: bool) -> kernel.Generator:
         tiling = self._tiling
         gain = -step if adjoint else step
         columns, partners = np.nonzero(tiling.occupied(self._H))
-        return site_kernel.Generator(
+        return kernel.Generator(
             blocks=tiling.blocks,
             real=tiling.flat(gain * self._H.real),
             damping=tiling.flat(step * self._damping),
@@ -100,14 +100,14 @@ class TiledBackend(SiteBackend):
             gain=gain,
         )
 
-    def _links(self, step: float, adjoint: bool) -> site_kernel.Links | None:
+    def _links(self, step: float, adjoint: bool) -> kernel.Links | None:
         links = self._hierarchy
         if links is None:
             return None
         ends, origins = (links.origins, links.ends) if adjoint else (links.ends, links.origins)
         order = np.argsort(ends, kind="stable")
         q = np.eye(len(self._H))
-        return site_kernel.Links(
+        return kernel.Links(
             decay=step * links.decay,
             starts=np.searchsorted(ends[order], np.arange(len(links.decay) + 1)),
             origins=origins[order],

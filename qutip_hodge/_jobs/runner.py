@@ -14,10 +14,10 @@ from typing import Any
 
 from qutip.ui.progressbar import progress_bars
 
-from . import _checks
-from ._checkpoint import Checkpoint
-from ._workers import WORKERS, Futures, Tasks, submitted
-from .dynamics.threads import ONE_BLAS_THREAD, available_cpus, thread_limit
+from .._base import checks
+from .checkpoint import Checkpoint
+from .threads import ONE_BLAS_THREAD, available_cpus, thread_limit
+from .workers import WORKERS, Futures, Tasks, submitted
 
 CheckpointPath = str | os.PathLike[str] | None
 _Job = tuple[Any, ...]
@@ -67,7 +67,7 @@ class Runner:
                 "Give num_cpus or executor, not both: an executor has its own workers."
             )
         self._style, self._executor = _checked_style(progress_bar), executor
-        self._cpus = available_cpus() if num_cpus is None else _checks.count("num_cpus", num_cpus)
+        self._cpus = available_cpus() if num_cpus is None else checks.count("num_cpus", num_cpus)
         # A daemon, such as a worker of multiprocessing.Pool, may not start processes.
         self._has_local_workers = (
             executor is None and self._cpus > 1 and not multiprocessing.current_process().daemon
@@ -247,4 +247,4 @@ def _as_finished(futures: Futures) -> _Outcomes:
 
 
 def _import_kernels() -> None:
-    from .dynamics import site_tiled  # noqa: F401
+    from ..dynamics.site import tiled  # noqa: F401

@@ -8,17 +8,17 @@ from typing import Any, NamedTuple, Unpack
 import numpy as np
 from scipy import special
 
-from .. import _checks
-from .._checks import FloatArray
-from .._records import storable
-from .._tables import Table, Tabular
+from .._base import checks
+from .._base.checks import FloatArray
+from .._base.records import storable
+from .._base.tables import Table, Tabular
+from .._jobs.runner import CheckpointPath, Runner
+from ..control.jobs import best
 from ..control.optimizer import ITERATION_LIMIT, Options, Settings, optimize, prepare
 from ..control.problem import ControlProblem
 from ..models.builtin import random_network
 from ..models.edges import Edge
 from ..models.model import TransportModel
-from ..parallel import CheckpointPath, Runner
-from ..selection.jobs import best
 from ..selection.ranking import CRITERIA, ranking_of
 from ..selection.search import select_edges
 from ..selection.topk import checked_size, retention, run_protocols
@@ -75,16 +75,16 @@ class CriteriaComparison(Tabular):
         mean, low, high : float
             The mean difference and its 95% confidence interval, by Student's t.
         """
-        values = getattr(self, _checks.choice("quantity", quantity, ("efficiency", "Q", "fluence")))
+        values = getattr(self, checks.choice("quantity", quantity, ("efficiency", "Q", "fluence")))
         first, second = (
-            _checks.choice("first", first, values),
-            _checks.choice("second", second, values),
+            checks.choice("first", first, values),
+            checks.choice("second", second, values),
         )
         gaps = values[first] - values[second]
         margin = special.stdtrit(len(gaps) - 1, 0.975) * gaps.std(ddof=1) / np.sqrt(len(gaps))
         return Difference(*map(float, gaps.mean() + np.array([0, -margin, margin])))
 
-    def _table(self) -> Table:
+    def table(self) -> Table:
         base = next(iter(self.efficiency))
         rows = []
         for name, efficiencies in self.efficiency.items():
@@ -147,12 +147,12 @@ def compare_criteria(
     """
     settings = Settings.checked(problem, options, seed)
     k = checked_size(problem, "k", k)
-    names = _checks.listed("criteria", criteria)
-    names = list(dict.fromkeys(_checks.choice("Each of criteria", n, METHODS) for n in names))
-    if _checks.is_integer(networks):
-        seeds = range(seed, seed + _checks.count("networks", networks, 2))
+    names = checks.listed("criteria", criteria)
+    names = list(dict.fromkeys(checks.choice("Each of criteria", n, METHODS) for n in names))
+    if checks.is_integer(networks):
+        seeds = range(seed, seed + checks.count("networks", networks, 2))
         networks = [random_network(len(problem.model.sites), seed=each) for each in seeds]
-    problems = tuple(problem.replace(model=each) for each in _checks.listed("networks", networks))
+    problems = tuple(problem.replace(model=each) for each in checks.listed("networks", networks))
     if len(problems) < 2 or not names:
         raise ValueError("A comparison needs two or more networks and at least one criterion.")
     prepare(problems[0])

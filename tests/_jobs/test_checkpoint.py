@@ -3,8 +3,8 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import qutip_hodge as qh
-from qutip_hodge import _checkpoint
-from qutip_hodge._records import fingerprint
+from qutip_hodge._base.records import fingerprint
+from qutip_hodge._jobs import checkpoint
 from qutip_hodge.cli import main
 
 PROBLEM = qh.ControlProblem(qh.chain(3), T=0.5, slots=16, u_max=15)
@@ -82,7 +82,7 @@ def test_other_settings_and_other_releases_do_not_take_the_kept_jobs(tmp_path, m
     counted(call, tmp_path)
     for change in {"seed": 1}, {"gradient": "endpoint"}:
         assert counted(call, tmp_path, **change) == (fingerprint(call(num_cpus=1, **change)), 3)
-    monkeypatch.setattr(_checkpoint, "__version__", "99")
+    monkeypatch.setattr(checkpoint, "__version__", "99")
     assert counted(call, tmp_path)[1] == 3
 
 

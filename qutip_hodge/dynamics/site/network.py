@@ -11,13 +11,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._checks import ComplexArray, FloatArray, IntArray
-from ..models.baths import BathModel
-from ..models.edges import Edge
-from ..models.model import TransportModel
-from .backend import State
-from .hierarchy import Hierarchy
-from .scratch import aligned_zeros
+from ..._base.checks import ComplexArray, FloatArray, IntArray
+from ...models.baths import BathModel
+from ...models.edges import Edge
+from ...models.model import TransportModel
+from ..backend import State
+from ..hierarchy import Hierarchy
+from ..scratch import aligned_zeros
 from .structure import SiteRates
 
 

@@ -7,10 +7,11 @@ import numpy as np
 import qutip as qt
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._checks import FloatArray
-from .._records import storable
-from .._tables import Table, Tabular
+from .._base import checks
+from .._base.checks import FloatArray
+from .._base.records import storable
+from .._base.tables import Table, Tabular
+from .._jobs.runner import CheckpointPath, Runner
 from ..dynamics.evaluator import Evaluator
 from ..flows.decomposition import hodge
 from ..flows.from_pulse import integrated_current
@@ -18,7 +19,6 @@ from ..models.ensemble import Ensemble
 from ..models.model import TransportModel
 from ..models.operators import entries
 from ..models.units import CM
-from ..parallel import CheckpointPath, Runner
 
 _ROWS_SHOWN = 12
 
@@ -56,7 +56,7 @@ class DephasingScan(Tabular):
         """Spearman's rank correlation of η with C."""
         return _spearman(self.efficiencies, self.C)
 
-    def _table(self, most: int = _ROWS_SHOWN) -> Table:
+    def table(self, most: int = _ROWS_SHOWN) -> Table:
         rows = np.column_stack([self.rates, self.efficiencies, self.G, self.C])
         peak = rows[self.efficiencies.argmax()]
         shown = np.unique(np.linspace(0, len(rows) - 1, most).round().astype(int))
@@ -101,10 +101,10 @@ def dephasing_scan(
     -------
     DephasingScan
     """
-    _checks.instance("model", model, TransportModel)
-    T = _checks.positive("T", T)
+    checks.instance("model", model, TransportModel)
+    T = checks.positive("T", T)
     rates = np.logspace(-3, 3, 100) * CM if rates is None else rates
-    rates = np.array(_checks.non_negative_array("rates", rates))
+    rates = np.array(checks.non_negative_array("rates", rates))
     if rates.ndim != 1 or len(rates) < 2:
         raise ValueError(f"rates must list two or more rates, but has shape {rates.shape}.")
     Evaluator(_dephased(model, rates.max()), [], T).prepare(1)

@@ -7,16 +7,16 @@ from typing import Unpack
 
 import numpy as np
 
-from .. import _checks
-from .._checks import FloatArray
-from .._records import storable
-from .._tables import Table, Tabular
+from .._base import checks
+from .._base.checks import FloatArray
+from .._base.records import storable
+from .._base.tables import Table, Tabular
+from .._jobs.runner import CheckpointPath, Runner
+from ..control.jobs import optimize_all, results_of
 from ..control.optimizer import ITERATION_LIMIT, Options, Settings, prepare
 from ..control.problem import ControlProblem
 from ..control.result import GrapeResult
 from ..models.edges import Edge, EdgesLike, format_edges
-from ..parallel import CheckpointPath, Runner
-from ..selection.jobs import optimize_all, results_of
 
 
 @storable
@@ -52,7 +52,7 @@ class RandomSets(Tabular):
         """(1 + the random sets with at most the chosen fluence) / (1 + their number)."""
         return (1 + int(np.sum(self.fluences <= self.chosen.fluence))) / (1 + len(self.sets))
 
-    def _table(self) -> Table:
+    def table(self) -> Table:
         rows = [
             [name, chosen, values.min(), values.mean(), values.max(), tail]
             for name, chosen, values, tail in (
@@ -102,7 +102,7 @@ def compare_random_sets(
     """
     settings = Settings.checked(problem, options, seed)
     chosen = problem.restrict(edges)
-    samples, size = _checks.count("samples", samples), len(chosen.edges)
+    samples, size = checks.count("samples", samples), len(chosen.edges)
     others = math.comb(len(problem.edges), size) - (set(chosen.edges) <= set(problem.edges))
     if samples > others:
         raise ValueError(

@@ -7,9 +7,9 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from ._archive import FORMAT, FORMAT_VERSION, read_archive, write_archive, write_atomically
-from ._records import Encoder, fingerprint
-from ._version import __version__
+from .._base.records import Encoder, fingerprint
+from .._base.version import __version__
+from .archive import FORMAT, FORMAT_VERSION, read_archive, write_archive, write_atomically
 
 
 class Checkpoint:

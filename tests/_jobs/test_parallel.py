@@ -8,8 +8,8 @@ from concurrent.futures import CancelledError, ProcessPoolExecutor, ThreadPoolEx
 import pytest
 
 import qutip_hodge as qh
-from qutip_hodge._records import fingerprint
-from qutip_hodge.parallel import Runner
+from qutip_hodge._base.records import fingerprint
+from qutip_hodge._jobs.runner import Runner
 
 MODEL = qh.disordered(qh.random_network(4, seed=1), sigma=3.0, samples=3)
 PROBLEM = qh.ControlProblem(MODEL, T=0.5, slots=16, u_max=15)

@@ -66,14 +66,14 @@ class Table:
 class Tabular:
     """Base of the results that show themselves as a table."""
 
-    def _table(self) -> Table:
+    def table(self) -> Table:
         raise NotImplementedError
 
     def __repr__(self) -> str:
-        return self._table().text()
+        return self.table().text()
 
     def _repr_html_(self) -> str:
-        return self._table().html()
+        return self.table().html()
 
 
 def printable(text: str) -> str:

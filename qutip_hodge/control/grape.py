@@ -5,13 +5,13 @@ from typing import Unpack
 
 import numpy as np
 
-from .. import _checks
-from ..control.guesses import Guess, as_guess, random_guess
-from ..control.optimizer import Options, Settings, prepare
-from ..control.problem import ControlProblem
-from ..control.result import GrapeResult
-from ..parallel import CheckpointPath, Runner
+from .._base import checks
+from .._jobs.runner import CheckpointPath, Runner
+from .guesses import Guess, as_guess, random_guess
 from .jobs import best, optimize_all, results_of
+from .optimizer import Options, Settings, prepare
+from .problem import ControlProblem
+from .result import GrapeResult
 
 
 def grape(
@@ -71,7 +71,7 @@ def grape(
         That of the best start.
     """
     settings = Settings.checked(problem, options, seed)
-    starts = _checks.count("starts", starts)
+    starts = checks.count("starts", starts)
     first = as_guess(problem, guess, seed)
     prepare(problem)
     runner = Runner(problem, progress_bar, num_cpus, executor, checkpoint)

@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from .._checks import ComplexArray, FloatArray, IntArray
-from .backend import INVERSE_FACTORIALS, MAX_TERMS, SERIES_TOLERANCE
-from .compiling import kernel
+from ..._base.checks import ComplexArray, FloatArray, IntArray
+from ..backend import INVERSE_FACTORIALS, MAX_TERMS, SERIES_TOLERANCE
+from ..compiling import kernel
 
 
 class Generator(NamedTuple):

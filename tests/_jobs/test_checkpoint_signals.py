@@ -12,7 +12,7 @@ import psutil
 import pytest
 
 import qutip_hodge as qh
-from qutip_hodge._records import fingerprint
+from qutip_hodge._base.records import fingerprint
 from qutip_hodge.cli import main
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs signals and process groups")
@@ -133,7 +133,7 @@ def test_an_interrupted_command_says_so_and_carries_on(unbroken):
 def test_ctrl_c_ends_busy_workers_at_once_and_keeps_finished_work():
     script = """
 import multiprocessing
-from qutip_hodge.parallel import Runner
+from qutip_hodge._jobs.runner import Runner
 
 def job(index, ballast):
     return index if index < 2 else stall(f"busy-{index}")

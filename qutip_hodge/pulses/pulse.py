@@ -9,13 +9,13 @@ import qutip as qt
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from . import _checks
-from ._checks import FloatArray
-from ._records import storable
-from ._tables import Table, Tabular
-from .models.edges import Edge, as_edges, format_edges
-from .models.model import TransportModel
-from .models.operators import entries
+from .._base import checks
+from .._base.checks import FloatArray
+from .._base.records import storable
+from .._base.tables import Table, Tabular
+from ..models.edges import Edge, as_edges, format_edges
+from ..models.model import TransportModel
+from ..models.operators import entries
 
 _QUTIP_ZERO = 1e-12  # QobjEvo takes an operator with no larger entry for zero
 _LOST_TURN = 1e-6
@@ -45,8 +45,8 @@ class Pulse(Tabular):
 
     def __init__(self, edges: Iterable[Sequence[int]], amplitudes: ArrayLike, T: float) -> None:
         self.edges = as_edges(edges, _basis_index)
-        self.amplitudes = _checks.frozen(_checks.real_array("amplitudes", amplitudes))
-        self.T = _checks.positive("T", T)
+        self.amplitudes = checks.frozen(checks.real_array("amplitudes", amplitudes))
+        self.T = checks.positive("T", T)
         shape = self.amplitudes.shape
         if len(shape) != 2 or shape[0] != len(self.edges) or shape[1] == 0:
             raise ValueError(
@@ -106,11 +106,11 @@ class Pulse(Tabular):
         UserWarning
             If the unit makes entries that matter so small that QuTiP's solvers drop them.
         """
-        _checks.instance("model", model, TransportModel)
+        checks.instance("model", model, TransportModel)
         self._warn_of_lost_entries(model)
         terms = [model.H]
         for index, (edge, row) in enumerate(
-            zip(model._edges(self.edges), self.amplitudes, strict=True)
+            zip(model.checked_edges(self.edges), self.amplitudes, strict=True)
         ):
             # QobjEvo merges coefficients that are close, so each gets a peak of its own near 1.
             scale = (np.abs(row).max() or 1 / self.T) / (1 + index / len(self.edges))
@@ -128,7 +128,7 @@ class Pulse(Tabular):
                 stacklevel=3,
             )
 
-    def _table(self) -> Table:
+    def table(self) -> Table:
         fluences = self.dt * np.square(self.amplitudes).sum(axis=1)
         shown = np.sort(np.argsort(-fluences, kind="stable")[:_ROWS_SHOWN])
         note = f"The {len(shown)} strongest of {len(self.edges)} edges."
@@ -150,7 +150,7 @@ def _basis_index(name: str, site: Any) -> int:
             f"{name} uses the label {site!r}, but a Pulse has no model to look it up in. Give site "
             "numbers, or use ControlProblem(model, T, slots, u_max, edges).pulse(amplitudes)."
         )
-    return _checks.count(f"A site of {name}", site, 0)
+    return checks.count(f"A site of {name}", site, 0)
 
 
 def edge_operator(edge: Edge, model: TransportModel) -> qt.Qobj:

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import ComplexArray, FloatArray, IntArray
+from .._base.checks import ComplexArray, FloatArray, IntArray
 from ..dynamics.evaluator import Evaluator
 from ..dynamics.trajectory import observe
 from ..flows.decomposition import HodgeParts
 from ..models.model import TransportModel
-from ..pulse import Pulse
+from ..pulses.pulse import Pulse
 
 
 class Residuals(NamedTuple):

@@ -8,15 +8,15 @@ import qutip as qt
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from .._checks import ComplexArray, FloatArray, IntArray
-from ..models.baths import BathModel
-from ..models.edges import Edge
-from ..models.model import TransportModel
-from ..models.operators import entries
-from . import general_kernel
-from .backend import State, Sweep
-from .hierarchy import log_scales
-from .scratch import scratch
+from ..._base.checks import ComplexArray, FloatArray, IntArray
+from ...models.baths import BathModel
+from ...models.edges import Edge
+from ...models.model import TransportModel
+from ...models.operators import entries
+from ..backend import State, Sweep
+from ..hierarchy import log_scales
+from ..scratch import scratch
+from . import kernel
 
 _POWER_ITERATIONS = 20
 _NORM_MARGIN = 1.1  # power iteration comes at the norm from below
@@ -62,11 +62,11 @@ class GeneralBackend:
         generator = self._generators[adjoint]
         room = scratch("matrix", generator.drift.shape, complex)
         terms = scratch("terms", (2, len(state)), complex)
-        general_kernel.sweep(generator, state, amplitudes, adjoint, *sweep, records, room, terms)
+        kernel.sweep(generator, state, amplitudes, adjoint, *sweep, records, room, terms)
 
     def pair(self, states: State, costates: State, weights: FloatArray, out: FloatArray) -> None:
         out.fill(0)
-        general_kernel.pair(self._generators[False], states, costates, weights * self._unit, out)
+        kernel.pair(self._generators[False], states, costates, weights * self._unit, out)
 
     def efficiency(self, costate: State) -> float:
         return self._unit * float(np.sum(costate.conj() * self.initial_state).real)
@@ -83,7 +83,7 @@ class GeneralBackend:
 def _drift(model: TransportModel) -> sparse.csr_array:
     # QuTiP drops sparse entries below 1e-14, and HEOMSolver does so whatever the settings say.
     # In this unit of time only rates 1e-44 of the fastest are lost; a power of 4 rounds nothing.
-    factor = 4.0 ** (50 - math.frexp(model._fastest_rate())[1] // 2)
+    factor = 4.0 ** (50 - math.frexp(model.fastest_rate())[1] // 2)
     model = model._sped_up(factor)
     if not isinstance(model, BathModel):
         c_ops = [operator.to("csr") for operator in model.c_ops]
@@ -117,7 +117,7 @@ def _reachable(generator: sparse.csr_array, occupied: IntArray) -> IntArray:
 
 def _merged(
     drift: sparse.coo_array, edge_of: IntArray, rows: IntArray, columns: IntArray, values: State
-) -> general_kernel.Generator:
+) -> kernel.Generator:
     """Return the drift with room for the controls, so that one product serves for both."""
     size = drift.shape[0]
     keys = np.concatenate([drift.row.astype(np.intp) * size + drift.col, rows * size + columns])
@@ -127,9 +127,7 @@ def _merged(
     starts = np.searchsorted(keys, size * np.arange(size + 1))
     # Unsigned indices spare numba its test for negative ones.
     starts, all_columns = starts.astype(np.uintp), (keys % size).astype(np.uintp)
-    return general_kernel.Generator(
-        starts, all_columns, data, edge_of, rows, places[drift.nnz :], values
-    )
+    return kernel.Generator(starts, all_columns, data, edge_of, rows, places[drift.nnz :], values)
 
 
 def _norm(matrix: sparse.csr_array) -> float:

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import qutip as qt
 
-from .._checks import FloatArray
-from ..models.baths import BathModel
-from ..models.model import TransportModel
-from ..models.operators import entries
+from ..._base.checks import FloatArray
+from ...models.baths import BathModel
+from ...models.model import TransportModel
+from ...models.operators import entries
 
 
 @dataclass(frozen=True)

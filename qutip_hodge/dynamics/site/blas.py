@@ -5,14 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.linalg.blas import dgemm
 
-from .._checks import FloatArray
-from ..models.edges import Edge
-from ..models.model import TransportModel
-from .backend import INVERSE_FACTORIALS, MAX_TERMS, SERIES_TOLERANCE, State, Sweep
-from .scratch import scratch
-from .site import Layout, SiteBackend
-from .site_tiled import Tiling
-from .threads import ONE_BLAS_THREAD
+from ..._base.checks import FloatArray
+from ..._jobs.threads import ONE_BLAS_THREAD
+from ...models.edges import Edge
+from ...models.model import TransportModel
+from ..backend import INVERSE_FACTORIALS, MAX_TERMS, SERIES_TOLERANCE, State, Sweep
+from ..scratch import scratch
+from .network import Layout, SiteBackend
+from .tiled import Tiling
 
 _FEWEST_SITES = 96
 _LEAST_FILL = 0.7  # of the tiles; the kernel skips the empty ones

@@ -1,0 +1,1 @@
+"""Checking input, memory limits, printing tables, and objects as plain data."""

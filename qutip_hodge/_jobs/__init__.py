@@ -1,0 +1,1 @@
+"""Running any pure function: the archive format, checkpoints, workers and progress."""

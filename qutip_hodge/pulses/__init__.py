@@ -1,0 +1,1 @@
+"""What a control is; a pulse, and its form for QuTiP."""

@@ -29,6 +29,7 @@ from .models.model import TransportModel
 from .models.networks import site_network
 from .models.sites import SiteHamiltonian
 from .models.units import CM
+from .pulses.control import Control
 from .pulses.pulse import Pulse
 from .selection.front import ParetoFront, pareto_front
 from .selection.ranking import Ranking, rank_edges
@@ -37,6 +38,7 @@ from .selection.topk import TopK, top_k
 
 __all__ = [
     "CM",
+    "Control",
     "ControlProblem",
     "CriteriaComparison",
     "Currents",

@@ -33,6 +33,7 @@ _MANY_PAIRS = 16  # from which a tuple of edges is smaller as an array
 _TYPES = {
     "BathModel": "bath_model",
     "Candidate": "candidate",
+    "Control": "control",
     "ControlProblem": "problem",
     "CriteriaComparison": "criteria_comparison",
     "Currents": "currents",
@@ -63,6 +64,8 @@ def storable(cls: _Class) -> _Class:
 
 def arguments(instance: object) -> dict[str, Any]:
     """Return the arguments that would build ``instance`` again."""
+    if hasattr(instance, "arguments"):  # where an argument differs from its attribute
+        return dict(instance.arguments())
     return {name: getattr(instance, name) for name in parameters(_type_of(type(instance)))}
 
 

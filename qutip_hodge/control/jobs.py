@@ -117,6 +117,6 @@ def _check(model: TransportModel, pulse: Pulse) -> tuple[Score | None, float | N
             model, pulse, len(model.members()) if has_baths(model) else FRESH_SAMPLES
         )
     if has_baths(model):
-        evaluator = Evaluator(deepened(model), pulse.edges, pulse.dt)
+        evaluator = Evaluator(deepened(model), pulse.control_set, pulse.T, pulse.slots)
         deeper = float(evaluator.efficiencies(pulse.amplitudes).mean())
     return fresh, deeper

@@ -101,7 +101,7 @@ def prepare(problem: ControlProblem) -> None:
         f"Optimising {len(problem.edges)} edges over {problem.slots} slots",
         "Use fewer slots or fewer edges.",
     )
-    problem.evaluator.prepare(problem.slots)
+    problem.evaluator.prepare()
 
 
 def optimize(
@@ -115,7 +115,7 @@ def optimize(
     limits = objective.limits
     amplitudes = np.zeros_like(limits.bounds)
     if guess is not None:
-        amplitudes = resampled(guess, problem.edges, problem.T, problem.slots).T.copy()
+        amplitudes = resampled(guess, problem.control_set, problem.T, problem.slots).T.copy()
         amplitudes = limits.feasible(amplitudes)
     value, efficiency = objective.scored(amplitudes)
     climb = _Climb(objective, settings, value, efficiency, tick)

@@ -17,6 +17,7 @@ from .._base.tables import Table, Tabular
 from ..dynamics.evaluator import BACKENDS, GRADIENTS, Evaluator
 from ..models.edges import Edge, EdgesLike, format_edges
 from ..models.model import TransportModel
+from ..pulses.control import ControlSet
 from ..pulses.pulse import Pulse
 
 # The most that a slot may turn the state, in radians, for the midpoint rule to be a few percent
@@ -158,13 +159,18 @@ class ControlProblem(Tabular):
         return ControlProblem(**(current | changes))
 
     @property
+    def control_set(self) -> ControlSet:
+        """What the rows of the amplitudes drive."""
+        return ControlSet(self.edges)
+
+    @property
     def evaluator(self) -> Evaluator:
         """The dynamics of this problem, built when first needed."""
         return self._evaluator
 
     @functools.cached_property
     def _evaluator(self) -> Evaluator:
-        return Evaluator(self.model, self.edges, self.T / self.slots, self.backend)
+        return Evaluator(self.model, self.control_set, self.T, self.slots, backend=self.backend)
 
     def __getstate__(self) -> dict[str, Any]:
         return arguments(self)  # a worker builds its own evaluator

@@ -77,8 +77,12 @@ def score_pulse(
     checks.instance("model", model, TransportModel)
     checks.instance("pulse", pulse, Pulse)
     samples, seed = checks.count("samples", samples), checks.count("seed", seed, 0)
-    edges, used_seed = model.checked_edges(pulse.edges), None
+    pulse.require_fits(model)
+    used_seed = None
     if isinstance(model, Ensemble) and model.disorder is not None:
         model = Ensemble(model.nominal, model.disorder.draw(model.nominal, samples, seed), None)
         used_seed = seed
-    return Score(Evaluator(model, edges, pulse.dt).efficiencies(pulse.amplitudes), used_seed)
+    return Score(
+        Evaluator(model, pulse.control_set, pulse.T, pulse.slots).efficiencies(pulse.amplitudes),
+        used_seed,
+    )

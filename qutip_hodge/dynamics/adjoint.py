@@ -2,12 +2,13 @@
 
 import itertools
 import math
+from typing import Any
 
 import numpy as np
 
 from .._base.checks import FloatArray
-from .backend import LONGEST_STEP, Backend, Sweep, gauss_rule, series_weights
 from .scratch import scratch
+from .stepping import LONGEST_STEP, Backend, Sweep, gauss_rule, series_weights
 
 #: The most that the recorded states of a forward sweep may take. Past it, earlier stretches are
 #: computed again from checkpoints.
@@ -107,3 +108,31 @@ def _sweep_both_ways(
                 slots, firsts = np.unique(np.arange(start, end) // rows_per_slot, return_index=True)
                 gradient[slots] += np.add.reduceat(shares, firsts)
     return backend.efficiency(costate), gradient
+
+
+class Stepped:
+    """The final value of edges alone, in the shape of `backend.Backend`."""
+
+    initial_state = target = np.ones(1)
+    reaches_target = True
+
+    def __init__(self, inner: Backend, T: float, slots: int) -> None:
+        self.inner, self._dt, self._T = inner, T / slots, T
+        self.name, self.drift_rate = inner.name, inner.drift_rate
+        self.system_rate = inner.system_rate
+
+    def advance(self, state: Any, drive: Any, adjoint: bool, source: float) -> Any:
+        return np.array([efficiency(self.inner, drive.amplitudes, self._dt, drive.rate)])
+
+    def gradient(self, state: Any, costate: Any, drive: Any, rule: str, *_: Any) -> Any:
+        value, slopes = efficiency_and_gradient(
+            self.inner, drive.amplitudes, self._dt, drive.rate, rule
+        )
+        return np.array([value]), slopes
+
+    def cost(self, control_rate: float) -> float:
+        steps = max(self._T / self._dt, (self.drift_rate + control_rate) * self._T / 2)
+        return 5e-5 + 4e-9 * steps * len(self.inner.initial_state) ** 1.5
+
+    def memory(self) -> float:
+        return RECORD_BYTES

@@ -1,45 +1,66 @@
-"""What a back end must do: move a state or a costate through steps, and pair the two."""
+"""What a back end must do: carry a state or a costate through a pulse, and pair the two.
+
+States and costates are flat real vectors in a layout of the back end's own, in which Tr(λρ) is
+their dot product and no entry has a unit of time. Every map here is linear and takes any vector
+of that layout, of any size: a steady state is solved for with vectors that are no density matrix.
+"""
 
 import functools
-import math
-from typing import Any, NamedTuple, Protocol
+from collections.abc import Callable, Iterator
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._base.checks import ComplexArray, FloatArray
+from .._base.checks import ComplexArray, FloatArray, IntArray
 
-#: The most that a step may turn or damp a state, as ‖generator‖ × step. Cancellation in the Taylor
-#: series grows as the exponential of this.
-LONGEST_STEP = 4.0
-#: A step's series ends at the first term whose norm is below this. States have norms near 1.
-SERIES_TOLERANCE = 1e-12
-#: Room for the terms of a series. The longest step needs about 30.
-MAX_TERMS = 48
-
-INVERSE_FACTORIALS = np.array([1 / math.factorial(order) for order in range(MAX_TERMS)])
-
-State = NDArray[Any]
+State = FloatArray
 
 
-class Sweep(NamedTuple):
-    """How to cross each row of amplitudes, and what to record on the way.
+class Drive:
+    """Amplitudes of shape (slots, channels), C-contiguous, shared by the samples of a model."""
 
-    A row holds for ``repeats`` steps of length ``step``. During the one numbered ``recorded``,
-    record r gets Σ_j weights[r, j] (step × generator)^j state.
+    def __init__(self, amplitudes: FloatArray, bound: Callable[[FloatArray], float]) -> None:
+        self.amplitudes, self._bound = amplitudes, bound
+
+    @functools.cached_property
+    def rate(self) -> float:
+        """A bound on the norm of what the controls add to the generator in any slot."""
+        return self._bound(self.amplitudes)
+
+
+class Entries(NamedTuple):
+    """The entries that `Backend.follow` reports, of both triangles. All others are zero.
+
+    Matrix 0 is ρ. Matrix j + 1 is the σ with which bath j adds −i[Q_j, σ] to dρ/dt; it may be left
+    out where Q_j is diagonal. So may coherences with a state that H never couples.
     """
 
-    step: float
-    repeats: int
-    recorded: int
+    matrix: IntArray
+    row: IntArray
+    column: IntArray
+
+
+class Piece(NamedTuple):
+    """Some points of a trajectory, in the order of their slots.
+
+    Over the points of one slot, Σ weights · f(times) · values is ∫ f(t) ρ(t) dt, for f = 1 and for
+    each coefficient of the drift. Under a constant drift one point, the slot's mean, is enough.
+    """
+
+    slots: IntArray
+    times: FloatArray
     weights: FloatArray
+    #: Marks the state at the start of each slot, and at T (in the last slot). These weigh nothing.
+    is_boundary: NDArray[np.bool_]
+    #: Of shape (points, entries).
+    values: ComplexArray
 
 
 class Backend(Protocol):
-    """The dynamics of one system under amplitudes on fixed edges.
+    """The dynamics of one system under fixed controls, over equal slots from 0 to T.
 
-    States and costates are flat arrays in a layout of the back end's own. The costate is the
-    target carried back in time, so its overlap with the state is the efficiency.
+    No method changes its arguments, and several threads may call them at once.
     """
 
     name: str
@@ -47,38 +68,47 @@ class Backend(Protocol):
     drift_rate: float
     #: The part of ``drift_rate`` that is not the baths'.
     system_rate: float
-    #: The state at time zero and the costate at the end. Callers copy them.
     initial_state: State
-    final_costate: State
+    #: The costate whose product with a state is Tr(target ρ).
+    target: State
+    #: False if no pulse can make Tr(target ρ) differ from zero, for want of a path.
+    reaches_target: bool
 
-    def sweep(
-        self, state: State, amplitudes: FloatArray, sweep: Sweep, records: State, adjoint: bool
-    ) -> None:
-        """Move ``state`` in place through the rows of ``amplitudes``; last first if ``adjoint``.
+    @property
+    def entries(self) -> Entries:
+        """The entries that `follow` reports."""
 
-        ``records`` has shape (rows, len(sweep.weights), state size), in the order of the rows.
+    def advance(
+        self, state: State, drive: Drive, adjoint: bool = False, source: float = 0.0
+    ) -> State:
+        """Return Φ state, at T; or, if ``adjoint``, a costate at T carried back to time 0.
+
+        A costate obeys −dλ/dt = L†λ + source · target, so with no source it becomes Φᵀ costate.
         """
 
-    def pair(self, states: State, costates: State, weights: FloatArray, out: FloatArray) -> None:
-        """Set ``out[row, edge]`` to Σ_r weights[r] ⟨costate, −i[edge's operator, state]⟩."""
+    def transfer(self, drive: Drive) -> FloatArray:
+        """Return the matrix Φ. It is asked only of small systems."""
 
-    def efficiency(self, costate: State) -> float:
-        """Return the efficiency, given the costate at time zero."""
+    def gradient(
+        self,
+        state: State,
+        costate: State,
+        drive: Drive,
+        rule: str,
+        source: float = 0.0,
+        costate_drive: Drive | None = None,
+    ) -> tuple[State, FloatArray]:
+        """Return the costate at time 0, and ∫ ⟨λ, L_c ρ⟩ dt of shape (slots, channels).
 
-    def densities(self, states: State) -> ComplexArray:
-        """Return the density matrices of some states, with zero for any untracked population."""
+        ρ starts at ``state`` and λ ends at ``costate``, as in `advance`; λ moves under
+        ``costate_drive`` if there is one. ``rule`` is "exact", "midpoint" or "endpoint".
+        """
 
-    def untracked(self, integrals: FloatArray) -> FloatArray:
-        """Return the untracked populations at each slot's edge, from each slot's ∫ diag ρ dt."""
+    def follow(self, state: State, drive: Drive) -> Iterator[Piece]:
+        """Yield the trajectory from ``state``, a few megabytes at a time."""
 
+    def cost(self, control_rate: float) -> float:
+        """Return about the seconds of one exact gradient, by a formula and not by a clock."""
 
-def series_weights(fractions: FloatArray) -> FloatArray:
-    """Return the weights that record the state at these fractions of a step."""
-    return np.power.outer(fractions, np.arange(MAX_TERMS)) * INVERSE_FACTORIALS
-
-
-@functools.cache
-def gauss_rule(points: int) -> tuple[FloatArray, FloatArray]:
-    """Return the series weights of the Gauss–Legendre points of a step, and their own weights."""
-    nodes, weights = np.polynomial.legendre.leggauss(points)
-    return series_weights((nodes + 1) / 2), weights / 2
+    def memory(self) -> float:
+        """Return about the bytes that one gradient needs while it runs."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._base.checks import ComplexArray, FloatArray, IntArray
 from .adjoint import steps_per_slot
-from .backend import INVERSE_FACTORIALS, MAX_TERMS, Backend, Sweep, gauss_rule, series_weights
+from .stepping import INVERSE_FACTORIALS, MAX_TERMS, Backend, Sweep, gauss_rule, series_weights
 
 # Three Gauss points leave a relative error of 5e-7 × turn⁶ on the fastest oscillation.
 _LONGEST_QUADRATURE_STEP = 1.5

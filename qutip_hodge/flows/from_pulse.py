@@ -1,12 +1,13 @@
 """Currents of a model under a pulse, by the paper's quadrature."""
 
+from typing import Any
+
 import numpy as np
 
 from .._base import checks
 from .._base.checks import ComplexArray, FloatArray, IntArray
 from .._base.memory import require_memory
 from .._jobs.threads import threaded_map
-from ..dynamics.backend import Backend
 from ..dynamics.evaluator import Evaluator
 from ..dynamics.trajectory import Observed, observe
 from ..models.edges import EdgesLike
@@ -58,13 +59,14 @@ def pulse_currents(
         f"Following currents on {len(graph.ends)} edges over {pulse.slots} slots",
         "Use fewer slots or fewer sites.",
     )
-    evaluator = Evaluator(model, pulse.edges, pulse.dt)
-    by_slot, dt, control_rate = evaluator.arguments(pulse.amplitudes)
+    evaluator = Evaluator(model, pulse.control_set, pulse.T, pulse.slots, whole=True)
+    drive = evaluator.drive(pulse.amplitudes)
+    by_slot, dt, control_rate = drive.amplitudes, pulse.dt, drive.rate
     places = np.array(graph.index(pulse.edges), dtype=np.intp)
     distinct = {id(member.c_ops): member.c_ops for member in members}
     jump_matrices = {key: graph.jump_matrix(operators) for key, operators in distinct.items()}
 
-    def follow(sample: tuple[TransportModel, Backend]) -> Observed:
+    def follow(sample: tuple[TransportModel, Any]) -> Observed:
         member, backend = sample
         drift, jumps = graph.couplings(member.H.full()), jump_matrices[id(member.c_ops)]
 
@@ -74,7 +76,7 @@ def pulse_currents(
             flat = rho.reshape(len(rho), graph.size**2)
             return graph.coherent(couplings, rho) + (jumps @ flat.T).T.real
 
-        return observe(backend, by_slot, dt, control_rate, observer)
+        return observe(backend.inner, by_slot, dt, control_rate, observer)
 
     samples = threaded_map(follow, list(zip(members, evaluator.backends, strict=True)))
     totals = next(samples)

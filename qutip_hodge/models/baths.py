@@ -13,8 +13,9 @@ from .._base.checks import ComplexArray
 from .._base.memory import require_memory
 from .._base.records import storable
 from .ensemble import Ensemble
+from .generator import Baths
 from .model import TransportModel
-from .operators import as_operator
+from .operators import as_operator, entries
 
 # One auxiliary matrix is held some sixty times: the terms of a series, and checkpoints.
 _COPIES = 60
@@ -46,6 +47,8 @@ class BathModel(TransportModel):
         self.exponents = tuple(map(checks.frozen, exponents))
         self.depth = checks.count("depth", depth, 0)
         self.terminator = checks.frozen(terminator)
+        couplings = tuple(entries(self._projector(site)).tocsr() for site in self.sites)
+        self.baths = Baths(couplings, self.exponents, self.terminator, self.depth)
         n_exponents = sum(map(len, self.exponents))
         self._matrices = math.comb(self.depth + n_exponents, n_exponents)
         require_memory(

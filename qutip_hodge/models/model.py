@@ -11,6 +11,7 @@ from .._base import checks
 from .._base.records import storable
 from .._base.tables import Table, Tabular
 from .edges import Edge, EdgesLike, as_edges, site_index
+from .generator import Baths, Generator, Varying
 from .operators import as_density_matrix, as_operator, entries, require_hermitian
 
 
@@ -69,6 +70,30 @@ class TransportModel(Tabular):
         size = self.H.shape[0]
         self.labels = as_labels(labels, size) if labels is not None else numbered(range(size))
         self.sites = range(1, size - 1) if self._has_loss_and_sink() else range(size)
+
+    baths: Baths | None = None
+    nodes: Any = None
+    node_counts: Any = None
+    is_constant = True
+
+    @property
+    def size(self) -> int:
+        """The number of basis states."""
+        return int(self.H.shape[0])
+
+    @property
+    def generator(self) -> Generator:
+        """The constant part of the master equation."""
+        return Generator(entries(self.H).tocsr(), tuple(entries(L).tocsr() for L in self.c_ops))
+
+    def varying(self, T: float) -> Varying | None:
+        """Return the part that depends on time between 0 and T (ps), if any does."""
+        return None
+
+    @property
+    def target_unit(self) -> float:
+        """The size of the target, against which a change of its value is large or small."""
+        return float(np.abs(entries(self.target).data).max(initial=0)) or 1.0
 
     def _has_loss_and_sink(self) -> bool:
         size = self.H.shape[0]

@@ -1,7 +1,7 @@
 """A pulse, and its form as a QuTiP Hamiltonian."""
 
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from .._base.tables import Table, Tabular
 from ..models.edges import Edge, as_edges, format_edges
 from ..models.model import TransportModel
 from ..models.operators import entries
+from .control import Control, ControlSet, Key
 
 _QUTIP_ZERO = 1e-12  # QobjEvo takes an operator with no larger entry for zero
 _LOST_TURN = 1e-6
@@ -43,16 +44,60 @@ class Pulse(Tabular):
         As given, with m ≤ n in each edge. ``amplitudes`` is read-only.
     """
 
-    def __init__(self, edges: Iterable[Sequence[int]], amplitudes: ArrayLike, T: float) -> None:
+    def __init__(
+        self,
+        edges: Iterable[Sequence[int]],
+        amplitudes: ArrayLike,
+        T: float,
+        controls: Mapping[str, Control] | None = None,
+    ) -> None:
         self.edges = as_edges(edges, _basis_index)
-        self.amplitudes = checks.frozen(checks.real_array("amplitudes", amplitudes))
+        self._set = ControlSet(self.edges, controls)
+        self.amplitudes = checks.frozen(
+            np.asarray(amplitudes, complex)
+            if self._set.is_complex.any()
+            else checks.real_array("amplitudes", amplitudes)
+        )
         self.T = checks.positive("T", T)
         shape = self.amplitudes.shape
-        if len(shape) != 2 or shape[0] != len(self.edges) or shape[1] == 0:
+        if len(shape) != 2 or shape[0] != len(self._set) or shape[1] == 0:
             raise ValueError(
                 f"amplitudes must have shape ({len(self.edges)}, slots), one row an edge, "
                 f"but has shape {shape}."
             )
+
+    @classmethod
+    def on(cls, controls: ControlSet, amplitudes: ArrayLike, T: float) -> "Pulse":
+        """Return the pulse on a set of controls."""
+        return cls(controls.edges, amplitudes, T, controls.named)
+
+    def arguments(self) -> dict[str, Any]:
+        """Return the arguments that would build this pulse again."""
+        return {
+            "edges": self.edges,
+            "amplitudes": self.amplitudes,
+            "T": self.T,
+            "controls": self.operators,
+        }
+
+    def require_fits(self, model: TransportModel) -> None:
+        """Refuse a model that this pulse cannot drive."""
+        model.checked_edges(self.edges)
+
+    @property
+    def control_set(self) -> ControlSet:
+        """What the rows drive."""
+        return self._set
+
+    @property
+    def controls(self) -> tuple[Key, ...]:
+        """What each row drives: the edges as pairs, then the names."""
+        return self._set.keys
+
+    @property
+    def operators(self) -> dict[str, Control]:
+        """The `Control` of each name."""
+        return dict(self._set.named)
 
     @property
     def slots(self) -> int:
@@ -72,12 +117,12 @@ class Pulse(Tabular):
     @property
     def fluence(self) -> float:
         """Δt Σ u² over all edges and slots (1/ps)."""
-        return self.dt * float(np.square(self.amplitudes).sum())
+        return self.dt * float(np.square(np.abs(self.amplitudes)).sum())
 
     @property
     def roughness(self) -> float:
         """Σ (u[k+1] − u[k])² / Δt over all edges: the discrete ∫ (du/dt)² dt (1/ps³)."""
-        return float(np.square(np.diff(self.amplitudes)).sum()) / self.dt
+        return float(np.square(np.abs(np.diff(self.amplitudes))).sum()) / self.dt
 
     @property
     def solver_options(self) -> dict[str, Any]:
@@ -160,12 +205,19 @@ def edge_operator(edge: Edge, model: TransportModel) -> qt.Qobj:
     return qt.Qobj(matrix, dims=model.H.dims)
 
 
-def resampled(pulse: Pulse, edges: Sequence[Edge], T: float, slots: int) -> FloatArray:
+def truncated(pulse: Pulse, keys: Sequence[Key]) -> Pulse:
+    """Return the rows of a pulse on those of ``keys`` that it has."""
+    known = pulse.control_set
+    kept = known.select(key for key in keys if key in known.index)
+    return Pulse.on(kept, pulse.amplitudes[[known.index[key] for key in kept.keys]], pulse.T)
+
+
+def resampled(pulse: Pulse, controls: ControlSet, T: float, slots: int) -> FloatArray:
     """Return the pulse's mean in each slot of another grid: zero on new edges and after its end."""
-    rows = dict(zip(pulse.edges, pulse.amplitudes, strict=True))
+    rows = dict(zip(pulse.controls, pulse.amplitudes, strict=True))
     same_grid = (pulse.T, pulse.slots) == (T, slots)
-    amplitudes = np.zeros((len(edges), slots))
-    for index, edge in enumerate(edges):
+    amplitudes = np.zeros((len(controls), slots), complex if controls.is_complex.any() else float)
+    for index, edge in enumerate(controls.keys):
         if edge in rows and same_grid:
             amplitudes[index] = rows[edge]
         elif edge in rows:

@@ -124,7 +124,7 @@ class Explorer:
         """Return the undriven edges by the size of their gradient, which one evaluation gives."""
         problem = self._problem
         objective = Objective(problem, problem.gradient_rule(self._settings.gradient))
-        amplitudes = resampled(parent, problem.edges, problem.T, problem.slots).T.copy()
+        amplitudes = resampled(parent, problem.control_set, problem.T, problem.slots).T.copy()
         room = np.minimum(objective.limits.bounds, objective.reach)
         slopes = np.square(objective(amplitudes).gradient * room).sum(axis=0)
         order = np.argsort(-(slopes / (slopes.max() or 1)).round(9), kind="stable")

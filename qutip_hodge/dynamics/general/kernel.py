@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from ..._base.checks import ComplexArray, FloatArray, IntArray
-from ..backend import INVERSE_FACTORIALS, MAX_TERMS, SERIES_TOLERANCE
 from ..compiling import kernel
+from ..stepping import INVERSE_FACTORIALS, MAX_TERMS, SERIES_TOLERANCE
 
 
 class Generator(NamedTuple):

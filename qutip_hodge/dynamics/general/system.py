@@ -13,9 +13,9 @@ from ...models.baths import BathModel
 from ...models.edges import Edge
 from ...models.model import TransportModel
 from ...models.operators import entries
-from ..backend import State, Sweep
 from ..hierarchy import log_scales
 from ..scratch import scratch
+from ..stepping import State, Sweep
 from . import kernel
 
 _POWER_ITERATIONS = 20

@@ -9,8 +9,8 @@ from ..._base.checks import FloatArray
 from ..._jobs.threads import ONE_BLAS_THREAD
 from ...models.edges import Edge
 from ...models.model import TransportModel
-from ..backend import INVERSE_FACTORIALS, MAX_TERMS, SERIES_TOLERANCE, State, Sweep
 from ..scratch import scratch
+from ..stepping import INVERSE_FACTORIALS, MAX_TERMS, SERIES_TOLERANCE, State, Sweep
 from .network import Layout, SiteBackend
 from .tiled import Tiling
 

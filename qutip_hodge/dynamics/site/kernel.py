@@ -8,8 +8,8 @@ likewise it drops the code for an argument that is None.
 from typing import Any, NamedTuple
 
 from ..._base.checks import FloatArray, IntArray
-from ..backend import INVERSE_FACTORIALS, MAX_TERMS, SERIES_TOLERANCE
 from ..compiling import inlined, kernel
+from ..stepping import INVERSE_FACTORIALS, MAX_TERMS, SERIES_TOLERANCE
 from .tiles import (
     TILE,
     add_product,

@@ -15,9 +15,9 @@ from ..._base.checks import ComplexArray, FloatArray, IntArray
 from ...models.baths import BathModel
 from ...models.edges import Edge
 from ...models.model import TransportModel
-from ..backend import State
 from ..hierarchy import Hierarchy
 from ..scratch import aligned_zeros
+from ..stepping import State
 from .structure import SiteRates
 
 

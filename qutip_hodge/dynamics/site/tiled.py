@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from ..._base.checks import ComplexArray, FloatArray
 from ...models.edges import Edge
 from ...models.model import TransportModel
-from ..backend import MAX_TERMS, State, Sweep
 from ..hierarchy import Hierarchy
 from ..scratch import scratch
+from ..stepping import MAX_TERMS, State, Sweep
 from . import kernel
 from .network import Layout, SiteBackend
 from .structure import SiteRates

@@ -15,6 +15,9 @@ from .._base.tables import Table, Tabular
 from ..models.edges import Site
 from ..models.model import as_labels
 
+#: The nodes that stand for the world outside: what feeds the system, and what drains it.
+IN, OUT = OUTSIDE = "in", "out"
+
 _ROWS_SHOWN = 40
 
 
@@ -22,13 +25,15 @@ _ROWS_SHOWN = 40
 class Flow(Tabular):
     """Values on the edges of any graph, positive from an edge's tail to its head.
 
-    For an integrated current the values are probabilities and the nodes are basis indices.
+    For an integrated current the values are probabilities, and the nodes are basis indices or the
+    names in ``nodes=``, with "in" and "out" for what is fed and drained.
     ``flow[m, n]`` is the value from m to n, by node or by label, whichever way the edge points.
 
     Parameters
     ----------
     edges : list of (tail, head)
-        Nodes are all integers or all strings. Each pair of nodes may be joined once.
+        Nodes are all integers or all strings, but "in" and "out" may stand among integers. Each
+        pair of nodes may be joined once.
     values : array_like
         One real number an edge.
     nodes : sequence, optional
@@ -42,6 +47,8 @@ class Flow(Tabular):
     ----------
     edges, values, nodes, population_change, labels
         As given, or the defaults.
+    ends : ndarray of shape (len(edges), 2)
+        The positions in `nodes` of each edge's tail and head.
     """
 
     def __init__(
@@ -53,8 +60,8 @@ class Flow(Tabular):
         labels: Sequence[str] | None = None,
     ) -> None:
         pairs = node_array("edges", edges, width=2)
-        self._nodes = np.unique(pairs) if nodes is None else node_array("nodes", nodes)
-        self._ends = self._positions("edges", pairs)
+        self._nodes = _distinct(pairs) if nodes is None else node_array("nodes", nodes)
+        self.ends = checks.frozen(self._positions("edges", pairs))
         self._require_simple(pairs)
         self.values = _one_each("values", values, len(pairs), "edges")
         self.population_change = population_change
@@ -67,7 +74,7 @@ class Flow(Tabular):
     @functools.cached_property
     def edges(self) -> tuple[tuple[Any, Any], ...]:
         """The edges, as (tail, head)."""
-        return tuple(zip(*self._nodes[self._ends.T].tolist(), strict=True))
+        return tuple(zip(*self._nodes[self.ends.T].tolist(), strict=True))
 
     @functools.cached_property
     def nodes(self) -> tuple[Any, ...]:
@@ -77,15 +84,15 @@ class Flow(Tabular):
     @functools.cached_property
     def incidence(self) -> sparse.csr_array:
         """The sparse matrix B of nodes × edges, with −1 at each tail and +1 at each head."""
-        n_edges = len(self._ends)
+        n_edges = len(self.ends)
         signs, columns = np.tile([-1.0, 1.0], n_edges), np.repeat(np.arange(n_edges), 2)
         shape = len(self._nodes), n_edges
-        return sparse.csr_array((signs, (self._ends.ravel(), columns)), shape=shape)
+        return sparse.csr_array((signs, (self.ends.ravel(), columns)), shape=shape)
 
     @property
     def matrix(self) -> FloatArray:
         """The antisymmetric matrix whose entry (m, n) is the flow from node m to node n."""
-        return antisymmetric(self._ends, self.values, len(self._nodes))
+        return antisymmetric(self.ends, self.values, len(self._nodes))
 
     @property
     def residual(self) -> float | None:
@@ -100,35 +107,54 @@ class Flow(Tabular):
                 f"A flow takes a pair of nodes, as in flow[1, 2], but got {edge!r}. For the "
                 "numbers in order, use flow.values."
             )
-        ends = self._positions(f"edge {edge}", node_array("edge", [self._unlabelled(edge)], 2))
-        along, against = (self._ends == ends).all(axis=1), (self._ends == ends[:, ::-1]).all(axis=1)
+        if self._nodes.dtype.kind == "U":
+            present = [node for node in edge if node not in OUTSIDE or node in self._places]
+            if len(present) < 2:  # nothing is fed, or nothing is drained
+                self.positions(f"edge {edge}", [present], len(present))
+                return 0.0
+        ends = self.positions(f"edge {edge}", [edge], 2)
+        along, against = (self.ends == ends).all(axis=1), (self.ends == ends[:, ::-1]).all(axis=1)
         return float(self.values[along].sum() - self.values[against].sum())
 
-    def _unlabelled(self, nodes: Any) -> list[Any]:
-        labels = self.labels or ()
-        return [
-            self.nodes[labels.index(node)] if node in labels else node
-            for node in checks.listed("An edge or a triangle", nodes)
-        ]
+    def positions(self, name: str, groups: Any, width: int) -> IntArray:
+        """Return the positions in `nodes` of tuples of ``width`` nodes or labels, one row each.
+
+        ``name`` is what an error calls them.
+        """
+        rows = [checks.listed(f"Each item of {name}", row) for row in checks.listed(name, groups)]
+        if any(len(row) != width for row in rows):
+            raise ValueError(f"{name} must list tuples of {width} nodes.")
+        places = [self._place(name, node) for row in rows for node in row]
+        return np.array(places, dtype=np.intp).reshape(len(rows), width)
+
+    @functools.cached_property
+    def _places(self) -> dict[Any, int]:
+        names = self.nodes, self.labels or ()
+        return {name: place for each in names for place, name in enumerate(each)}
+
+    def _place(self, name: str, node: Any) -> int:
+        node = node.item() if isinstance(node, np.generic) else node
+        if not isinstance(node, int | float | str) or node not in self._places:
+            raise _no_node(name, node)
+        return self._places[node]
 
     def _positions(self, name: str, nodes: NDArray[Any]) -> IntArray:
-        known, order = np.unique(self._nodes, return_index=True)
-        if len(known) < len(self._nodes):
+        if len(_distinct(self._nodes)) < len(self._nodes):
             raise ValueError("nodes must all differ, but one is repeated.")
-        if nodes.size == 0:
-            return np.zeros(nodes.shape, dtype=np.intp)
-        strangers = nodes.ravel()
-        if len(known) and known.dtype.kind == nodes.dtype.kind:
-            places = np.searchsorted(known, nodes).clip(max=len(known) - 1)
-            strangers = nodes[known[places] != nodes]
-        if strangers.size:
-            raise ValueError(
-                f"{name} names {strangers[0].item()!r}, which is no node of the graph."
-            )
-        return order[places]
+        if not len(self._nodes) or {nodes.dtype.kind, self._nodes.dtype.kind} not in ({"i"}, {"U"}):
+            known = {node: place for place, node in enumerate(self.nodes)}
+            given = nodes.ravel().tolist()
+            if strangers := [node for node in given if node not in known]:
+                raise _no_node(name, strangers[0])
+            return np.array([known[node] for node in given], dtype=np.intp).reshape(nodes.shape)
+        order = np.argsort(self._nodes)
+        places = order[np.searchsorted(self._nodes[order], nodes).clip(max=len(order) - 1)]
+        if np.any(missing := self._nodes[places] != nodes):
+            raise _no_node(name, nodes[missing][0].item())
+        return places
 
     def _require_simple(self, pairs: NDArray[Any]) -> None:
-        low, high = self._ends.min(axis=1), self._ends.max(axis=1)
+        low, high = self.ends.min(axis=1), self.ends.max(axis=1)
         if np.any(low == high):
             loop = tuple(pairs[low == high][0].tolist())
             raise ValueError(f"edge {loop} joins a node to itself and carries no flow. Remove it.")
@@ -141,14 +167,14 @@ class Flow(Tabular):
                 "same edge as (m, n). List it once, with the net value."
             )
 
-    def _edge_table(self, title: str, columns: dict[str, FloatArray], notes: list[str]) -> Table:
+    def edge_table(self, title: str, columns: dict[str, FloatArray], notes: list[str]) -> Table:
         """Return a table of values on the edges: all of them, or those with the largest flow."""
         shown = np.sort(np.argsort(-np.abs(self.values), kind="stable")[:_ROWS_SHOWN])
         if len(shown) < len(self.values):
             notes = [f"The {len(shown)} largest of {len(self.values)} edges.", *notes]
         names = self.labels or self._nodes
         rows = [
-            [*(str(names[end]) for end in self._ends[edge]), *(c[edge] for c in columns.values())]
+            [*(str(names[end]) for end in self.ends[edge]), *(c[edge] for c in columns.values())]
             for edge in shown
         ]
         return Table(
@@ -157,7 +183,7 @@ class Flow(Tabular):
 
     def table(self) -> Table:
         notes = [] if self.residual is None else [f"Balance residual {self.residual:.1e}"]
-        return self._edge_table("Flow", {"value": self.values}, notes)
+        return self.edge_table("Flow", {"value": self.values}, notes)
 
 
 def antisymmetric(ends: IntArray, values: FloatArray, size: int) -> FloatArray:
@@ -177,13 +203,29 @@ def node_array(name: str, nodes: Any, width: int | None = None) -> NDArray[Any]:
         array = np.array(None)
     if array.dtype.kind == "f" and np.all(np.isfinite(array) & (array == np.round(array))):
         array = array.astype(np.int64)  # as a table of edges and values is read
-    mixed = array.dtype.kind == "U" and not all(
-        isinstance(node, str) for node in np.array(items, dtype=object).flat
-    )
-    if array.shape != shape or array.dtype.kind not in "iuU" or mixed:
-        what = "nodes" if width is None else f"tuples of {width} nodes"
-        raise ValueError(f"{name} must list {what} that are all integers or all strings.")
-    return array if array.dtype.kind == "U" else array.astype(np.int64, copy=False)
+    if array.shape == shape and array.dtype.kind in "iu":
+        return array.astype(np.int64, copy=False)
+    if array.shape == shape and array.dtype.kind in "UO":
+        given = np.array(items, dtype=object).ravel()
+        names = [node for node in given if not checks.is_integer(node)]
+        if len(names) == len(given) and all(isinstance(node, str) for node in names):
+            return array.astype(str)
+        if all(node in OUTSIDE for node in names):
+            plain = [str(node) if isinstance(node, str) else int(node) for node in given]
+            return np.array(plain, dtype=object).reshape(shape)
+    what = "nodes" if width is None else f"tuples of {width} nodes"
+    raise ValueError(f"{name} must list {what} that are all integers or all strings.")
+
+
+def _distinct(nodes: NDArray[Any]) -> NDArray[Any]:
+    """Return each node once, sorted, with any names after the integers."""
+    if nodes.dtype.kind != "O":
+        return np.unique(nodes)
+    return np.array(sorted(set(nodes.flat), key=lambda n: (isinstance(n, str), n)), dtype=object)
+
+
+def _no_node(name: str, node: Any) -> ValueError:
+    return ValueError(f"{name} names {node!r}, which is no node of the graph.")
 
 
 def _one_each(name: str, values: ArrayLike, size: int, of: str) -> FloatArray:

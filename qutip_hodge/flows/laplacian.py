@@ -85,7 +85,7 @@ def _multigrid(laplacian: sparse.csr_matrix, rng: np.random.Generator) -> Solver
     clustered = gather @ laplacian @ spread
     clustered.eliminate_zeros()
     coarse = _multigrid(clustered, rng)
-    weights = _DAMPING / np.maximum(degrees, 1)
+    weights = _DAMPING / np.where(degrees > 0, degrees, 1)
 
     def cycle(gains: FloatArray) -> FloatArray:
         solution = weights * gains

@@ -41,7 +41,7 @@ class Currents(Tabular):
     @property
     def matrix(self) -> FloatArray:
         """The antisymmetric matrices, one a time, whose entry (m, n) is the current from m to n."""
-        return antisymmetric(self.integral._ends, self.values.T, len(self.populations))
+        return antisymmetric(self.integral.ends, self.values.T, len(self.populations))
 
     def integrate(self) -> Flow:
         """Return the probability that crossed each edge between the first time and the last."""
@@ -51,7 +51,7 @@ class Currents(Tabular):
         title = f"Currents at {len(self.times)} times, {self.times[0]:g} to {self.times[-1]:g}"
         columns = {"peak": np.abs(self.values).max(axis=1), "integral": self.integral.values}
         notes = [f"Balance residual {self.integral.residual:.1e}"]
-        return self.integral._edge_table(title, columns, notes)
+        return self.integral.edge_table(title, columns, notes)
 
 
 def on_graph(

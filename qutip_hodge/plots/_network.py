@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from .._base import checks
 from .._base.checks import FloatArray, IntArray
 from ..flows.decomposition import HodgeParts, hodge
-from ..flows.flow import Flow, node_array
+from ..flows.flow import Flow
 from ..models.edges import EdgesLike
 from ._canvas import Panels, one_axes, panels
 from ._labels import PLAIN, drawable
@@ -92,7 +92,7 @@ class _Drawing:
         flow = parts.flow
         if not flow.nodes:
             raise ValueError("parts has no nodes, so there is nothing to draw.")
-        self._parts, self._ends = parts, flow._ends
+        self._parts, self._ends = parts, flow.ends
         self._values = dict(zip(_PARTS, (flow.values, parts.gradient, parts.cycle), strict=True))
         self._largest = max(np.abs(values).max(initial=0) for values in self._values.values())
         self._driven = _node_pairs(flow, driven)
@@ -188,8 +188,7 @@ class _Drawing:
 
 
 def _node_pairs(flow: Flow, driven: EdgesLike) -> IntArray:
-    pairs = [flow._unlabelled(pair) for pair in _listed_pairs(driven)]
-    return flow._positions("driven", node_array("driven", pairs, width=2))
+    return flow.positions("driven", _listed_pairs(driven), 2)
 
 
 def _listed_pairs(driven: EdgesLike) -> list[Any]:

@@ -136,3 +136,68 @@ def test_a_flow_with_no_edges():
 def test_bad_input(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_a_weighted_triangle_solved_on_paper(tmp_path):
+    flow = qh.Flow([(0, 1), (1, 2), (0, 2)], [1, 0, 0], labels=["a", "b", "c"])
+    reference = qh.Flow([(2, 0), (1, 0), (2, 1)], [0, -2, 0])
+    parts = qh.hodge(flow, weights={("b", 0): 2}, triangles="all", reference=reference)
+    np.testing.assert_allclose(parts.gradient, [0.8, -0.2, 0.2])
+    np.testing.assert_allclose(parts.potential, [-0.2, 0.2, 0], atol=1e-14)
+    np.testing.assert_allclose(parts.curl, [0.2, 0.2, -0.2])
+    assert (parts.G, parts.delta_G) == pytest.approx((1.2, -1.2))
+    assert "weight" in repr(parts)
+    qh.save(parts, tmp_path / "parts.npz")
+    assert qh.load(tmp_path / "parts.npz").weights.tolist() == [2, 1, 1]
+
+
+@settings(max_examples=30, deadline=None, derandomize=True)
+@given(st.integers(3, 8), st.sampled_from([1e-14, 1, 1e14]), st.integers(0, 999))
+def test_weighted_parts_are_the_dense_projections(size, scale, seed):
+    rng = np.random.default_rng(seed)
+    edges = list(itertools.combinations(range(size), 2))
+    edges = [edges[0], *(edge for edge in edges[1:] if rng.random() < 0.7)]
+    flow, roots = qh.Flow(edges, rng.normal(size=len(edges))), 10 ** rng.uniform(-1, 1, len(edges))
+    parts = qh.hodge(flow, weights=scale * roots**2, triangles="all")
+    gradients = roots[:, None] * flow.incidence.toarray().T
+    expected = roots * projection(gradients, flow.values / roots)
+    np.testing.assert_allclose(parts.gradient, expected, atol=1e-10)
+    expected = roots * projection(circulations(flow) / roots[:, None], flow.values / roots)
+    np.testing.assert_allclose(parts.curl, expected, atol=1e-8)
+
+
+def test_very_unequal_weights_and_a_large_weighted_graph():
+    chain = qh.Flow([(0, 1), (1, 2), (2, 3)], [1, 2, 3])
+    np.testing.assert_allclose(qh.hodge(chain, weights=[1e-6, 1e6, 1e-5]).gradient, [1, 2, 3])
+    rng, edges = np.random.default_rng(0), grid_edges(40)
+    weights = 10 ** rng.uniform(-11, -8, len(edges))
+    gradient = weights * np.diff(rng.normal(size=1600)[edges])[:, 0]
+    found = qh.hodge(qh.Flow(edges, gradient), weights=weights).gradient
+    np.testing.assert_allclose(found, gradient, atol=1e-17)
+
+
+@pytest.mark.parametrize(
+    "weights, message",
+    [
+        ({(0, 1): 0}, r"weights\[\(0, 1\)\] must be positive"),
+        ({(0, 1): np.inf}, "finite"),
+        ([1, -1], r"positive, but that of \(1, 2\)"),
+        ({(0, 2): 1}, "no edge"),
+        ({(0, 7): 1}, "7, which is no node"),
+        ({(0, 1): 1, (1, 0): 2}, "both 1 and 2"),
+        ({0: 1}, "weights"),
+        (2, "each of the 2 edges"),
+        ({(0, 1): 1e-20}, "rounding"),
+    ],
+)
+def test_bad_weights(weights, message):
+    with pytest.raises(ValueError, match=message):
+        qh.hodge(qh.Flow([(0, 1), (1, 2)], [1, 2]), weights=weights)
+
+
+def test_the_outside_may_stand_among_integers(tmp_path):
+    qh.save(qh.Flow([(1, "out"), (0, 1)], [1, 2]), tmp_path / "flow.npz")
+    flow = qh.load(tmp_path / "flow.npz")
+    assert (flow.nodes, flow.edges, flow["out", 1]) == ((0, 1, "out"), ((1, "out"), (0, 1)), -1)
+    assert qh.hodge(flow, reference=flow).C < 1e-14
+    assert qh.Flow([("a", "out")], [1])["in", "a"] == 0

@@ -121,10 +121,11 @@ def hodge(
         return parts
     checks.instance("reference", reference, Flow)
     if differing := set(map(frozenset, flow.edges)) ^ set(map(frozenset, reference.edges)):
+        edge = min((tuple(sorted(edge, key=_node_order)) for edge in differing), key=str)
         raise ValueError(
-            f"reference lies on another graph: only one of the two has the edge "
-            f"{min((tuple(sorted(edge, key=_node_order)) for edge in differing), key=str)}. G and C depend on "
-            "the graph, so compute both currents with the same edges=."
+            f"reference lies on another graph: only one of the two has the edge {edge}. G and C "
+            "depend on the graph, so compute both currents with the same edges=, or take a pulse "
+            "of zeros on the same controls as the reference."
         )
     by_edge = None if conductances is None else dict(zip(flow.edges, conductances, strict=True))
     before = hodge(reference, weights=by_edge)

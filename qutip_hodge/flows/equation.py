@@ -13,7 +13,7 @@ from .._base.checks import ComplexArray, FloatArray
 from ..models.edges import EdgesLike, as_edges, site_index
 from ..models.model import numbered
 from ..models.operators import as_operator, entries, require_hermitian
-from .graph import TransportGraph
+from .old_graph import TransportGraph
 
 # With more entries a row than this, the superoperator of L would be far larger than ρ.
 _SPARSE_ROW = 2

@@ -102,6 +102,10 @@ class Flow(Tabular):
         return float(np.linalg.norm(self.incidence @ self.values - self.population_change))
 
     def __getitem__(self, edge: tuple[Site, Site]) -> float:
+        return float(self.signs(edge) @ self.values)
+
+    def signs(self, edge: tuple[Site, Site]) -> FloatArray:
+        """Return 1 for the edge that is this pair, −1 if it points the other way, and else 0."""
         if not isinstance(edge, tuple | list | np.ndarray) or len(edge) != 2:
             raise ValueError(
                 f"A flow takes a pair of nodes, as in flow[1, 2], but got {edge!r}. For the "
@@ -111,10 +115,10 @@ class Flow(Tabular):
             present = [node for node in edge if node not in OUTSIDE or node in self._places]
             if len(present) < 2:  # nothing is fed, or nothing is drained
                 self.positions(f"edge {edge}", [present], len(present))
-                return 0.0
+                return np.zeros(len(self.ends))
         ends = self.positions(f"edge {edge}", [edge], 2)
         along, against = (self.ends == ends).all(axis=1), (self.ends == ends[:, ::-1]).all(axis=1)
-        return float(self.values[along].sum() - self.values[against].sum())
+        return along * 1.0 - against
 
     def positions(self, name: str, groups: Any, width: int) -> IntArray:
         """Return the positions in `nodes` of tuples of ``width`` nodes or labels, one row each.

@@ -17,7 +17,8 @@ import qutip as qt
 from .._base.checks import ComplexArray, FloatArray
 from ..models.edges import EdgesLike
 from .equation import Frame, MasterEquation
-from .series import Currents, on_graph
+from .flow import Flow
+from .series import Currents
 
 _LARGE_RESIDUAL = 3e-4  # QuTiP's default tolerances alone leave a tenth of this
 _GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(3)
@@ -92,7 +93,9 @@ def currents(
     populations.append(end.diagonal().real)
     values.append(equation.currents(frames[-1], end))
 
-    found = on_graph(equation.graph, times, np.array(populations), np.array(values), integral)
+    change, graph = populations[-1] - populations[0], equation.graph
+    flow = Flow(graph.ends, integral, range(graph.size), change)
+    found = Currents(times, np.array(values).T, np.array(populations).T, flow)
     _warn_of_imbalance(found.integral.residual or 0.0, result)
     return found
 

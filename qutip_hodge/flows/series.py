@@ -1,13 +1,14 @@
 """Probability currents in time."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from .._base.checks import FloatArray
 from .._base.records import storable
 from .._base.tables import Table, Tabular
-from ..models.edges import Edge
+from ..models.edges import Site
 from .flow import Flow, antisymmetric
 from .graph import TransportGraph
 
@@ -17,13 +18,17 @@ from .graph import TransportGraph
 class Currents(Tabular):
     """The current on each edge at each time. Made by `currents` and `pulse_currents`.
 
+    ``currents[m, n]`` is the current from m to n at each time.
+
     Attributes
     ----------
     times : ndarray
         In ps, or the model's unit.
     values : ndarray of shape (len(edges), len(times))
         In 1/ps, positive from tail to head. Where H jumps, the value just after.
-    populations : ndarray of shape (basis states, len(times))
+    populations : ndarray of shape (len(nodes), len(times))
+        Of the basis states, or the mean count at each named node. "in" and "out" start at zero,
+        and lose what has been fed and gain what has been drained.
     integral : Flow
         What `integrate` returns.
     """
@@ -34,9 +39,17 @@ class Currents(Tabular):
     integral: Flow
 
     @property
-    def edges(self) -> tuple[Edge, ...]:
+    def edges(self) -> tuple[tuple[Any, Any], ...]:
         """The edges of the transport graph, as (tail, head)."""
         return self.integral.edges
+
+    @property
+    def nodes(self) -> tuple[Any, ...]:
+        """The nodes, in the order of the rows of `populations`."""
+        return self.integral.nodes
+
+    def __getitem__(self, edge: tuple[Site, Site]) -> FloatArray:
+        return self.integral.signs(edge) @ self.values
 
     @property
     def matrix(self) -> FloatArray:
@@ -59,10 +72,9 @@ def on_graph(
     times: FloatArray,
     populations: FloatArray,
     values: FloatArray,
-    integral: FloatArray,
-    labels: tuple[str, ...] | None = None,
+    crossings: FloatArray,
 ) -> Currents:
-    """Return the currents for populations and values that have one row a time."""
-    change = populations[-1] - populations[0]
-    flow = Flow(graph.ends, integral, range(graph.size), change, labels)
-    return Currents(times, values.T, populations.T, flow)
+    """Return the currents, from arrays with a column a time, or an interval for ``crossings``."""
+    flow = graph.flow(crossings.sum(axis=1), populations[:, -1] - populations[:, 0])
+    outside = np.pad(graph.outside(crossings).cumsum(axis=1), ((0, 0), (1, 0)))
+    return Currents(times, values, np.vstack([populations, outside]), flow)

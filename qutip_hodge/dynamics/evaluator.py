@@ -12,6 +12,7 @@ from ..pulses.control import ControlSet
 from .backend import Backend, Drive, State
 from .control_rate import ControlRate
 from .goals import Goal, OneRun
+from .steady import Steady, require_periodic
 
 BACKENDS = ("auto", "site", "general")
 GOALS = ("final", "mean", "steady")
@@ -20,6 +21,7 @@ GRADIENTS = ("auto", "midpoint", "exact", "endpoint")
 # Samples are summed in batches of a fixed size, so the sum is the same on any number of threads.
 _BATCH = 4
 _MOST_TURNS = 4e8
+_STEADY_COST = 8  # in gradients of one run
 
 
 class Evaluator:
@@ -39,7 +41,11 @@ class Evaluator:
         whole: bool = False,
     ) -> None:
         self.T, self.slots = T, slots
-        self._goal: Goal = OneRun(1, 0) if goal == "final" else OneRun(0, 1 / T)
+        self._steady = Steady(T, slots)
+        goals: dict[str, Goal] = {"final": OneRun(1, 0), "mean": OneRun(0, 1 / T)}
+        self._goal = goals.get(goal, self._steady)
+        if goal == "steady":
+            require_periodic(model, T)
         self._control_rate = ControlRate(controls, model.size, T / slots)
         #: A bound on the norm of each channel's superoperator: 2 for an edge.
         self.channel_norms = self._control_rate.norms
@@ -70,6 +76,11 @@ class Evaluator:
         drive = self.drive(x)
         return [self._goal.start(backend, drive) for backend in self.backends]
 
+    def transients(self, x: FloatArray) -> list[State]:
+        """Return for each sample the state whose one period is the whole way to a periodic one."""
+        drive = self.drive(x)
+        return [self._steady.transient(backend, drive) for backend in self.backends]
+
     def prepare(self) -> None:
         """Refuse a drift too fast to follow, and compile the kernels."""
         backend, idle = self.backends[0], self.drive(self._zeros())
@@ -78,7 +89,8 @@ class Evaluator:
     def cost(self, x: FloatArray | None = None) -> float:
         """Return about the CPU seconds of one gradient, by a formula and not by a clock."""
         rate = 0.0 if x is None else self.drive(x).rate
-        return sum(backend.cost(rate) for backend in self.backends)
+        sweeps = _STEADY_COST if self._goal is self._steady else 1
+        return sweeps * sum(backend.cost(rate) for backend in self.backends)
 
     def memory(self) -> float:
         """Return about the bytes that one gradient of one sample needs while it runs."""

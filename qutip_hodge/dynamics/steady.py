@@ -1,0 +1,125 @@
+"""The steady goal: the pulse repeats for ever, and the target is averaged over one period.
+
+With Φ the map of one period, m the mean goal's costate at time 0, P the projector on the fixed
+space of Φ and Z the inverse of 1 − Φ off it, the value is m·Pρ₀. Its change has two parts,
+
+    (dm + Zᵀm·dΦ) Pρ₀   and   Pᵀm·dΦ Zρ₀,
+
+one from the periodic state and one from the way there. Each is one ordinary gradient. The second
+is zero if the periodic state is unique, and the first if it is an absorbing one.
+"""
+
+import functools
+import warnings
+from collections.abc import Callable
+
+import numpy as np
+
+from .._base.checks import FloatArray
+from ..models.generator import Generator
+from ..models.model import TransportModel
+from .backend import Backend, Drive, State
+from .settling import FixedSpace, Settled, settle
+
+# Φ is built where that takes fewer sweeps than two Krylov solves, or next to no time.
+_FEW_ENTRIES, _MOST_ENTRIES, _CHEAP_SECONDS = 36, 128, 2e-4
+# A decay in one period below this for each step taken cannot be told from rounding.
+_NOISE_PER_STEP = 1e-14
+_DOUBTFUL = 1e3  # times that floor
+_VALUE_ACCURACY, _GRADIENT_ACCURACY = 1e-10, 1e-8
+_PERIOD_TOLERANCE = 1e-5
+_PROBES = np.arange(1, 513) * (5**0.5 - 1) / 2 % 1  # spread evenly, and on no round number
+
+
+class Steady:
+    """The `Goal` of a pulse of period T."""
+
+    def __init__(self, T: float, slots: int) -> None:
+        self._T, self._slots = T, slots
+
+    def value(self, backend: Backend, drive: Drive) -> float:
+        state = self._settler(backend, drive)(backend.initial_state, False)
+        if state.slowest < _DOUBTFUL * self._floor(backend, drive):
+            _warn_of_slowness(state.slowest)
+        return float(self._mean_costate(backend, drive) @ state.limit)
+
+    def gradient(self, backend: Backend, drive: Drive, rule: str) -> tuple[float, FloatArray]:
+        settler, mean = self._settler(backend, drive), self._mean_costate(backend, drive)
+        state, costate = settler(backend.initial_state, False), settler(mean, True)
+        return float(mean @ state.limit), self._paired(backend, state, costate, drive, rule, None)
+
+    def earnings(self, backend: Backend, drive: Drive, idle: Drive) -> FloatArray:
+        state = self._settler(backend, drive)(backend.initial_state, False)
+        costate = self._settler(backend, idle, exact=True)(self._mean_costate(backend, idle), True)
+        return self._paired(backend, state, costate, drive, "exact", idle)
+
+    def start(self, backend: Backend, drive: Drive) -> State:
+        return self._settler(backend, drive)(backend.initial_state, False).limit
+
+    def transient(self, backend: Backend, drive: Drive) -> State:
+        """Return the sum over all periods of how far each one's first state is from periodic."""
+        return self._settler(backend, drive)(backend.initial_state, False).transient
+
+    def _paired(
+        self,
+        backend: Backend,
+        state: Settled,
+        costate: Settled,
+        drive: Drive,
+        rule: str,
+        costate_drive: Drive | None,
+    ) -> FloatArray:
+        periodic = state.limit, costate.transient, drive, rule, 1 / self._T, costate_drive
+        passing = state.transient, costate.limit, drive, rule, 0.0, costate_drive
+        return backend.gradient(*periodic)[1] + backend.gradient(*passing)[1]
+
+    def _mean_costate(self, backend: Backend, drive: Drive) -> State:
+        return backend.advance(np.zeros_like(backend.target), drive, True, 1 / self._T)
+
+    def _floor(self, backend: Backend, drive: Drive) -> float:
+        return _NOISE_PER_STEP * (50 + self._slots + (backend.drift_rate + drive.rate) * self._T)
+
+    def _settler(
+        self, backend: Backend, drive: Drive, exact: bool = False
+    ) -> Callable[[State, bool], Settled]:
+        size, floor = len(backend.initial_state), self._floor(backend, drive)
+        is_cheap = size <= _MOST_ENTRIES and backend.cost(drive.rate) < _CHEAP_SECONDS
+        if size <= _FEW_ENTRIES or is_cheap:
+            return FixedSpace(backend.transfer(drive), floor).settle
+
+        def by_krylov(vector: State, adjoint: bool) -> Settled:
+            accuracy = _GRADIENT_ACCURACY if adjoint and not exact else _VALUE_ACCURACY
+            apply = functools.partial(backend.advance, drive=drive, adjoint=adjoint)
+            return settle(apply, vector, floor, accuracy)
+
+        return by_krylov
+
+
+def require_periodic(model: TransportModel, T: float) -> None:
+    """Refuse a drift that does not repeat with the pulse."""
+    for member in {id(each): each for each in model.members() if not each.is_constant}.values():
+        varying = member.varying(3 * T)
+        if varying is None:
+            continue
+        sizes = np.array([_largest_entry(part) for part in varying.parts])[:, None]
+        first, *later = (sizes * varying.coefficients(T * (n + _PROBES)) for n in range(3))
+        gap = np.abs(np.array(later) - first).max()
+        if gap > _PERIOD_TOLERANCE * np.abs([first, *later]).max():
+            raise ValueError(
+                f"goal='steady' needs a drift whose period is T = {T:.9g}, but the model's H or "
+                f"c_ops differ by {gap:.3g} from one period to the next. Make T a whole number of "
+                "the drift's periods, and give the drift for all times, not for one period."
+            )
+
+
+def _largest_entry(part: Generator) -> float:
+    matrices = [part.sandwiches()[0][0], part.superoperator]
+    return max(float(np.abs(each.data).max(initial=0)) for each in matrices if each is not None)
+
+
+def _warn_of_slowness(slowest: float) -> None:
+    warnings.warn(
+        f"The system takes some 1e{round(-np.log10(slowest))} periods to settle, which rounding "
+        "barely resolves, so its steady value may be inexact. Lengthen T, or raise the damping.",
+        stacklevel=2,
+    )

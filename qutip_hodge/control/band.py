@@ -1,88 +1,119 @@
 """Pulses of limited bandwidth: sine series that also keep to their bounds.
 
-Arrays here have one row a slot and one column an edge.
+Values have one row a slot and one column a channel; coefficients have one row a channel.
 """
 
+import functools
+
 import numpy as np
-from scipy import fft, linalg, optimize
+from scipy import fft, linalg
 
 from .._base.checks import FloatArray, IntArray
+from .._base.memory import require_memory
 
-_NEGLIGIBLE = 1e-9
-_MOST_PASSES = 20
+#: How far a series may pass a bound, as a fraction of a large amplitude. That much is cut off the
+#: pulse. It leaves room to move where the bounds meet.
+LEEWAY = 1e-9
+_UNEVEN = 1e-3  # a ratio of widths past which the sines must be recombined
 
 
 class Band:
-    """The series Σ c_j sin(jπt/T) up to ``bandwidth``, zero in each slot whose bound is zero."""
+    """For each channel, a constant and Σ c_j sin(jπt/T) for j up to ``modes``, within bounds.
 
-    def __init__(self, bandwidth: float, T: float, bounds: FloatArray) -> None:
-        self._bounds = bounds
-        self._modes = min(len(bounds), int(bandwidth * T / np.pi * (1 + 1e-12)))
-        # For each edge, the directions among the coefficients that would move a pinned slot.
-        self._forbidden: dict[int, FloatArray] = {}
-        known: dict[bytes, FloatArray] = {}
-        for edge in np.flatnonzero((bounds == 0).any(axis=0)).tolist():
-            pinned = np.flatnonzero(bounds[:, edge] == 0)
-            if pinned.tobytes() not in known:
-                known[pinned.tobytes()] = linalg.orth(self._sines(pinned).T, _NEGLIGIBLE)
-            self._forbidden[edge] = known[pinned.tobytes()]
+    The constant is the value nearest zero that both end slots allow, since every sine vanishes at
+    the ends. The bounds of one control in one slot are a ball: an interval, or a disc for the two
+    channels of a complex control. ``rows`` gives each channel's control.
+    """
+
+    def __init__(
+        self, modes: int, lower: FloatArray, upper: FloatArray, rows: IntArray, reach: float
+    ) -> None:
+        self.modes, self.rows, self.reach = modes, rows, reach
+        self.offset = np.clip(0.0, lower[[0, -1]].max(axis=0), upper[[0, -1]].min(axis=0))
+        self.lower, self.upper = lower - LEEWAY * reach, upper + LEEWAY * reach
+        self._first = np.flatnonzero(np.diff(rows, prepend=-1))
+        self._is_second = np.diff(rows, prepend=-1) == 0
+        #: The channels of each control.
+        self.channels = list(map(slice, self._first, [*self._first[1:], len(rows)]))
+        self._middles = (upper + lower) / 2
+        #: The radius of each ball, with one column a control.
+        self.radii = ((self.upper - self.lower) / 2)[:, self._first]
+        self._bases = [
+            _basis(modes, _narrowness(np.minimum(radii, reach)).tobytes()) for radii in self.radii.T
+        ]
+        self._turned = [
+            (channels, turn)
+            for channels, (_, turn) in zip(self.channels, self._bases, strict=True)
+            if turn is not None
+        ]
+
+    def basis(self, row: int) -> FloatArray:
+        """Return the orthonormal series in which a control's coefficients count, one a column."""
+        return self._bases[row][0]
+
+    def coefficients(self, values: FloatArray) -> FloatArray:
+        """Return the coefficients of the nearest series."""
+        found = np.ascontiguousarray(fft.dst(values.T, norm="ortho")[:, : self.modes])
+        for channels, turn in self._turned:
+            found[channels] = found[channels] @ turn
+        return found
+
+    def series(self, coefficients: FloatArray) -> FloatArray:
+        """Return the values of the series with these coefficients."""
+        coefficients = coefficients.copy()
+        for channels, turn in self._turned:
+            coefficients[channels] = coefficients[channels] @ turn.T
+        return np.ascontiguousarray(fft.idst(coefficients, n=len(self.radii), norm="ortho").T)
 
     def filtered(self, values: FloatArray) -> FloatArray:
         """Return the nearest series, whatever its size."""
-        coefficients = fft.dst(values, axis=0, norm="ortho")[: self._modes]
-        for edge, directions in self._forbidden.items():
-            coefficients[:, edge] -= directions @ (coefficients[:, edge] @ directions)
-        return self._series(coefficients)
+        return self.series(self.coefficients(values))
 
-    def bounded(self, series: FloatArray) -> FloatArray:
-        """Return the nearest series within the bounds. It never has more fluence."""
-        result = np.zeros_like(series)
-        for edge in np.flatnonzero(self._bounds.any(axis=0)).tolist():
-            peak = self._bounds[:, edge].max()
-            result[:, edge] = peak * self._bounded_edge(edge, series[:, edge] / peak)
-        return np.clip(result, -self._bounds, self._bounds)  # only rounding is left to clip
+    def stray(self, values: FloatArray) -> FloatArray:
+        """Return the part of a pulse that lies outside the band."""
+        return values - self.offset - self.filtered(values - self.offset)
 
-    def _bounded_edge(self, edge: int, wanted: FloatArray) -> FloatArray:
-        bounds = self._bounds[:, edge] / self._bounds[:, edge].max()
-        values = wanted
-        # Only the bounds that have been crossed so far enter the least-squares problem.
-        crossed = np.zeros((2, len(bounds)), dtype=bool)
-        for _ in range(_MOST_PASSES):
-            over = (np.array([values, -values]) > bounds + _NEGLIGIBLE) & (bounds > 0)
-            if not over.any():
-                return values
-            crossed |= over
-            side, slots = np.nonzero(crossed)
-            signs = 1 - 2 * side
-            normals = signs[:, None] * self._sines(slots)
-            if (directions := self._forbidden.get(edge)) is not None:
-                normals -= normals @ directions @ directions.T
-            move = _shortest_move(normals, signs * wanted[slots] - bounds[slots])
-            if move is None:
-                break
-            values = wanted + self._series(move)
-        over = (np.abs(values) > bounds + _NEGLIGIBLE) & (bounds > 0)
-        return values * np.min(bounds[over] / np.abs(values[over]), initial=1)
+    def slacks(self, values: FloatArray) -> FloatArray:
+        """Return (r² − |x − middle|²) / 2r for each ball: near its rim, the distance from it."""
+        products = (self.upper - values) * (values - self.lower)
+        products[:, self._is_second] = -np.square(values[:, self._is_second])
+        return self.by_control(products) / (2 * self.radii)
 
-    def _series(self, coefficients: FloatArray) -> FloatArray:
-        return fft.idst(coefficients, n=len(self._bounds), axis=0, norm="ortho")
+    def normals(self, values: FloatArray) -> FloatArray:
+        """Return the rate at which each channel uses up its ball's slack."""
+        return (values - self._middles) / self.by_channel(self.radii)
 
-    def _sines(self, slots: IntArray) -> FloatArray:
-        """Return the value of each mode in some slots, normalised as the transform is."""
-        n_slots, modes = len(self._bounds), np.arange(1, self._modes + 1)
-        norms = np.sqrt(np.where(modes == n_slots, 1, 2) / n_slots)
-        return norms * np.sin(np.pi * np.outer(slots + 0.5, modes) / n_slots)
+    def by_control(self, values: FloatArray) -> FloatArray:
+        """Return the sums over each control's channels."""
+        if len(self._first) == len(self.rows):
+            return values
+        return np.add.reduceat(values, self._first, axis=1)
+
+    def by_channel(self, values: FloatArray) -> FloatArray:
+        """Return each control's values for each of its channels."""
+        return values if len(self._first) == len(self.rows) else values[:, self.rows]
 
 
-def _shortest_move(normals: FloatArray, excess: FloatArray) -> FloatArray | None:
-    """Return the shortest d with ``normals @ d <= -excess``, or None if rounding hides it.
+def _narrowness(radii: FloatArray) -> FloatArray:
+    uneven = radii.min() < _UNEVEN * radii.max()
+    return radii.max() / radii if uneven else np.ones(len(radii))
 
-    This is least-distance programming, whose dual is a non-negative least-squares problem.
+
+@functools.lru_cache(maxsize=8)
+def _basis(modes: int, narrowness: bytes) -> tuple[FloatArray, FloatArray | None]:
+    """Return orthonormal series, and the rotation that makes them from the sines, if any.
+
+    Where some slots are far narrower than others, the series are sorted by how much they move
+    those. Otherwise rounding in the narrow slots' stiffness would swamp all else.
     """
-    matrix = np.vstack([-normals.T, excess])
-    goal = np.append(np.zeros(normals.shape[1]), 1)
-    try:
-        residual = matrix @ optimize.nnls(matrix, goal, maxiter=30 * len(excess))[0] - goal
-    except (RuntimeError, np.linalg.LinAlgError):
-        return None
-    return -residual[:-1] / residual[-1] if residual[-1] < -1e-14 else None
+    weights = np.frombuffer(narrowness)
+    require_memory(
+        8 * 4 * len(weights) * modes,
+        f"A bandwidth of {modes} sines over {len(weights)} slots",
+        "Use fewer slots or a lower bandwidth.",
+    )
+    sines = fft.idst(np.eye(modes), n=len(weights), axis=0, norm="ortho")
+    if weights.max() == 1:
+        return sines, None
+    turn = linalg.svd(weights[:, None] * sines, full_matrices=False, lapack_driver="gesvd")[2].T
+    return sines @ turn, turn

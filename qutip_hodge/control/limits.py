@@ -1,19 +1,27 @@
 """The hard limits of a problem, as the optimiser meets them.
 
-Arrays here have one row a slot and one column an edge, as the kernels want them.
+A point has one row a slot and one column a channel, as the kernels want them. It holds each
+amplitude over that channel's scale, so that like changes have like effects on the system.
 """
 
-from typing import NamedTuple
+import functools
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._base.checks import FloatArray
-from .band import Band
-from .problem import ControlProblem
+from .._base.checks import FloatArray, IntArray
+from . import barrier
+from .band import LEEWAY, Band
+from .bounds import listing
 
-_INSIDE = 1 - 1e-13  # so that rounding cannot leave a fluence above its cap
-_ON_CAP = 1 - 1e-9
+if TYPE_CHECKING:
+    from .problem import ControlProblem
+
+# So that rounding, or what is cut off a series, cannot leave a pulse past a limit.
+_INSIDE, _INSIDE_DISC = 1 - 1e-13, 1 - 1e-15
+_ON_LIMIT = 1 - 1e-9
+_IN_BAND = 20 * LEEWAY
 
 
 class Face(NamedTuple):
@@ -21,72 +29,214 @@ class Face(NamedTuple):
 
     #: Which amplitudes may move, or None for all.
     free: NDArray[np.bool_] | None
+    #: The flat index of each real part that is held on its disc's rim, and the unit normals there.
+    rims: tuple[IntArray, FloatArray, FloatArray] | None = None
     #: The unit vector along which fluence grows, if the cap presses.
-    normal: FloatArray | None
+    normal: FloatArray | None = None
 
     def tangent(self, vector: FloatArray) -> FloatArray:
         """Return the part of ``vector`` that pushes against no limit."""
         if self.free is not None:
             vector = vector * self.free
+        if self.rims is not None:
+            places, real, imaginary = self.rims
+            flat = vector.flatten()
+            outward = flat[places] * real + flat[places + 1] * imaginary
+            flat[places] -= outward * real
+            flat[places + 1] -= outward * imaginary
+            vector = flat.reshape(vector.shape)
         if self.normal is not None:
             vector = vector - np.vdot(self.normal, vector) * self.normal
         return vector
 
 
 class Limits:
-    """Bounds, the fluence cap and the band.
+    """Bounds, discs, the fluence cap and the band. Every point that is evaluated keeps to all.
 
-    Every point that the optimiser visits keeps to the cap and the band. It keeps to the bounds
-    too, unless there is a band: clipping would leave it, so there the objective has a penalty and
-    `feasible` makes the bounds exact.
+    ``scales`` are powers of two, which leave no rounding. ``reach`` is a large value of a point.
     """
 
-    def __init__(self, problem: ControlProblem) -> None:
-        self.bounds = np.broadcast_to(problem.u_max, (len(problem.edges), problem.slots)).T.copy()
+    def __init__(
+        self, problem: "ControlProblem", scales: FloatArray | None = None, reach: float = 0.0
+    ) -> None:
+        self._controls = controls = problem.control_set
+        self.scales = None if scales is None or np.all(scales == 1) else scales
+        #: The weight of each channel's square in the fluence.
+        self._weights = None if self.scales is None else self.scales**2
+        self.lower, self.upper = (
+            self.point(np.broadcast_to(bound, (len(controls), problem.slots))[controls.rows])
+            for bound in (problem.lower, problem.upper)
+        )
         if problem.zero_ends:
-            self.bounds[[0, -1]] = 0
-        self._floors = -self.bounds
+            self.lower[[0, -1]] = self.upper[[0, -1]] = 0
+        self._imaginary = np.flatnonzero(controls.is_imaginary)
+        self._floors, self._ceilings = self.lower, self.upper
+        if len(self._imaginary):
+            self._radii = self.upper[:, self._imaginary]
+            in_disc = controls.is_complex[controls.rows] & (self.upper > 0)
+            self._floors = np.where(in_disc, -np.inf, self.lower)
+            self._ceilings = np.where(in_disc, np.inf, self.upper)
         self._dt = dt = problem.T / problem.slots
         #: The cap now in force, which a gradual run holds below the problem's at first.
         self.max_fluence = problem.max_fluence or np.inf
+        #: The allowed point nearest zero.
+        self.rest = np.clip(0.0, self.lower, self.upper)
+        self._rests_at_zero = not self.rest.any()
+        self.band = None
         # No grid holds a frequency above π/Δt.
-        limited = problem.bandwidth is not None and problem.bandwidth * dt < np.pi
-        self.band = Band(problem.bandwidth or 0, problem.T, self.bounds) if limited else None
+        if problem.bandwidth is not None and problem.bandwidth * dt < np.pi:
+            modes = min(problem.slots, int(problem.bandwidth * problem.T / np.pi * (1 + 1e-12)))
+            reach = reach or float(np.abs(self.rest).max()) or 1 / problem.T
+            self.band = Band(modes, self.lower, self.upper, controls.rows, reach)
+            self.rest = self._in_band(self.rest, self.band)
+
+    def point(self, x: FloatArray) -> FloatArray:
+        """Return amplitudes of shape (channels, slots) as a point."""
+        point = np.array(x.T, dtype=float, order="C")
+        return point if self.scales is None else point / self.scales
+
+    def amplitudes(self, point: FloatArray) -> FloatArray:
+        """Return a point's amplitudes, of shape (channels, slots)."""
+        if self.band is not None:
+            point = self._clipped(point)
+        return (point if self.scales is None else point * self.scales).T
+
+    def fluence(self, point: FloatArray) -> float:
+        """Return the Δt Σ |u|² of a point."""
+        return self._dt * float(np.vdot(point, self.weighted(point)))
+
+    def weighted(self, point: FloatArray) -> FloatArray:
+        """Return half the gradient of Σ |u|²."""
+        return point if self._weights is None else point * self._weights
+
+    def room(self, point: FloatArray) -> float:
+        """Return by how much Σ |u|² may still grow."""
+        inside = _INSIDE
+        if self.band is not None and not self._rests_at_zero:
+            inside -= 2 * LEEWAY * self.band.reach * self._cut_off(point)
+        return (self.max_fluence * inside - self.fluence(point)) / self._dt
 
     def feasible(self, point: FloatArray) -> FloatArray:
-        """Return a nearby point that keeps to every limit."""
-        if self.band is None:
-            return self.retracted(point)
-        return self.retracted(self.band.bounded(self.retracted(self.band.filtered(point))))
+        """Return a nearby point that keeps to every limit; the same one, if it does."""
+        point = self._clipped(point) if self.band is None else self._in_band(point, self.band)
+        if self.max_fluence == np.inf or self.fluence(self._clipped(point)) <= self.max_fluence * (
+            1 - (1 - _INSIDE) / 2
+        ):
+            return point
+        return self._capped(point)
 
     def retracted(self, point: FloatArray) -> FloatArray:
-        """Return the end of a step, brought back within the bounds and the cap."""
+        """Return the end of a step within every limit. In a band it must not cross a bound."""
         if self.band is None:
-            point = np.maximum(np.minimum(point, self.bounds), self._floors)
-        if self.max_fluence == np.inf:
-            return point
-        excess = np.vdot(point, point) - self.max_fluence / self._dt * _INSIDE
-        if excess <= 0:
-            return point
-        # A small excess comes out of the amplitudes off their bounds, so the others stay on them.
-        loose = point if self.band is not None else point * (np.abs(point) < self.bounds)
-        if np.vdot(loose, loose) < 4 * excess:
-            loose = point
-        return point - loose * (1 - np.sqrt(1 - excess / np.vdot(loose, loose)))
+            point = self._clipped(point)
+        return point if self.max_fluence == np.inf else self._capped(point)
+
+    @functools.cached_property
+    def centre(self) -> FloatArray:
+        """A point in the band that is clear of the bounds."""
+        band = self.band
+        assert band is not None
+        if (found := barrier.centre(band)) is not None:
+            return found
+        level = np.broadcast_to(band.offset, self.lower.shape)
+        if (outside := (band.slacks(level) <= 0).any(axis=0)).any():
+            keys = [self._controls.keys[row] for row in np.flatnonzero(outside)]
+            raise ValueError(
+                f"No pulse can meet these limits: none within the bandwidth stays between u_min "
+                f"and u_max for {listing(keys)}. Raise bandwidth, or widen or smooth the bounds."
+            )
+        return level.copy()
 
     def face(self, point: FloatArray, gradient: FloatArray) -> Face:
-        """Return the limits that ``gradient`` pushes ``point`` against."""
-        touching = np.abs(point) >= self.bounds
-        on_bound = touching if self.band is None and touching.any() else None
+        """Return the bounds, discs and cap that ``gradient`` pushes ``point`` against."""
+        high, low = point >= self._ceilings, point <= self._floors
+        touching = high | low
+        on_bound, on_rim = touching.any(), self._on_rim(point)
         pressure = 0.0
-        if np.vdot(point, point) >= self.max_fluence / self._dt * _ON_CAP:
-            loose = point if on_bound is None else point * ~on_bound
+        if self.max_fluence < np.inf and self.fluence(point) >= self.max_fluence * _ON_LIMIT:
+            normal = self.weighted(point)
+            loose = (
+                normal * self._loose(touching, on_rim) if on_bound or on_rim is not None else normal
+            )
             pressure = max(0.0, float(np.vdot(loose, gradient) / (np.vdot(loose, loose) or np.inf)))
-        free = None
-        if on_bound is not None:
-            pushed_out = (gradient - pressure * point if pressure else gradient) * point >= 0
-            free = ~(on_bound & pushed_out)
+        net = gradient - pressure * normal if pressure else gradient
+        face = Face(
+            ~((high & (net >= 0)) | (low & (net <= 0))) if on_bound else None,
+            None if on_rim is None else self._pressed_rims(point, net, on_rim),
+        )
         if not pressure:
-            return Face(free, None)
-        normal = point if free is None else point * free
-        return Face(free, normal / np.linalg.norm(normal))
+            return face
+        normal = face.tangent(normal)
+        return face._replace(normal=normal / np.linalg.norm(normal))
+
+    def _sizes(self, point: FloatArray) -> FloatArray:
+        return np.hypot(point[:, self._imaginary - 1], point[:, self._imaginary])
+
+    def _on_rim(self, point: FloatArray) -> NDArray[np.bool_] | None:
+        if not len(self._imaginary):
+            return None
+        on_rim = self._sizes(point) > self._radii * _ON_LIMIT
+        return on_rim if on_rim.any() else None
+
+    def _pressed_rims(
+        self, point: FloatArray, gradient: FloatArray, on_rim: NDArray[np.bool_]
+    ) -> tuple[IntArray, FloatArray, FloatArray]:
+        slots, discs = np.nonzero(on_rim)
+        places = slots * point.shape[1] + self._imaginary[discs] - 1
+        real, imaginary = point.take(places), point.take(places + 1)
+        pressed = real * gradient.take(places) + imaginary * gradient.take(places + 1) >= 0
+        shares = pressed / np.hypot(real, imaginary)
+        return places, real * shares, imaginary * shares
+
+    def _loose(
+        self, touching: NDArray[np.bool_], on_rim: NDArray[np.bool_] | None
+    ) -> NDArray[np.bool_]:
+        loose = ~touching
+        if on_rim is not None:
+            loose[:, self._imaginary] &= ~on_rim
+            loose[:, self._imaginary - 1] &= ~on_rim
+        return loose
+
+    def _clipped(self, point: FloatArray) -> FloatArray:
+        point = np.maximum(np.minimum(point, self._ceilings), self._floors)
+        if len(self._imaginary):
+            sizes = self._sizes(point)
+            if (outside := sizes > self._radii).any():
+                shares = np.ones(sizes.shape)
+                shares[outside] = _INSIDE_DISC * self._radii[outside] / sizes[outside]
+                point[:, self._imaginary] *= shares
+                point[:, self._imaginary - 1] *= shares
+        return point
+
+    def _capped(self, point: FloatArray) -> FloatArray:
+        """Return the point moved towards rest, which crosses no bound, until it meets the cap."""
+        excess = -self.room(point)
+        if excess <= 0:
+            return point
+        away = point if self._rests_at_zero else point - self.rest
+        # A small excess comes out of the amplitudes that cost most and are off their bounds.
+        loose = away if self._weights is None else away * (self._weights / self._weights.max())
+        if self.band is None:
+            touching = (point >= self._ceilings) | (point <= self._floors)
+            loose = loose * self._loose(touching, self._on_rim(point))
+        for direction, margin in (loose, 4), (away, 1):
+            weighted = self.weighted(direction)
+            slope, bend = float(np.vdot(weighted, point)), float(np.vdot(weighted, direction))
+            if slope > 0 and slope**2 >= margin * bend * excess:
+                share = excess / (slope + np.sqrt(slope**2 - bend * excess))
+                if share <= 1:
+                    point = point - share * direction
+                    return point if self.band or self._rests_at_zero else self._clipped(point)
+        return self.rest
+
+    def _cut_off(self, point: FloatArray) -> float:
+        """Return how fast the fluence can grow, relative to the cap, as bounds cut a series."""
+        return self._dt * float(np.abs(self.weighted(point)).sum()) / self.max_fluence
+
+    def _in_band(self, point: FloatArray, band: Band) -> FloatArray:
+        stray = band.stray(point)
+        if np.abs(stray).max() > _IN_BAND * band.reach:
+            point = point - stray
+        if band.slacks(point).min() > 0:
+            return point
+        return barrier.nearest(band, point, self.centre)

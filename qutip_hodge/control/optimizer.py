@@ -1,82 +1,42 @@
-"""One run of GRAPE from one guess."""
+"""One run of GRAPE: where it starts, the best pulse so far, and who is told of it."""
 
-import itertools
-from collections.abc import Callable, Iterator
+import contextlib
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, TypedDict
+from typing import Any
 
 import numpy as np
 
-from .._base import checks
 from .._base.checks import FloatArray
 from .._base.memory import require_memory
 from .._base.records import storable
-from ..dynamics.evaluator import GRADIENTS
-from ..models.baths import deepened
-from ..models.ensemble import Ensemble
-from ..pulses.pulse import Pulse, resampled
-from .guesses import kicks
+from ..pulses.pulse import Pulse
+from .climb import CONVERGED, ITERATION_LIMIT, NO_PROGRESS, NOT_OPTIMISED, Climb
+from .guesses import awakened, forerunner
 from .objective import Objective, Point
 from .problem import ControlProblem
-from .stages import MEMORY, ascent, quasi_newton
+from .scouting import race
+from .settings import Options, Settings
+from .stages import MEMORY
 
-CONVERGED = "converged"
-ITERATION_LIMIT = "iteration limit"
-NO_PROGRESS = "no further progress"
-NOT_OPTIMISED = "not optimised"
+__all__ = [
+    "CONVERGED",
+    "ITERATION_LIMIT",
+    "NOT_OPTIMISED",
+    "NO_PROGRESS",
+    "TARGET_REACHED",
+    "Monitor",
+    "Options",
+    "Run",
+    "Settings",
+    "optimize",
+    "prepare",
+]
 
-_WINDOW = 10  # iterations over which the gain is judged
-_BAND_ROUNDS = 4
-_RUNGS = (1 / 32, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 1)
-_STATIONARY = 1e-9
-_NUDGE, _KICKS = (0.01,), (0.03, 0.1, 0.3, 1.0)  # as fractions of the reach
-_CLEAR_GAIN = 0.02
+TARGET_REACHED = "target reached"
+UNFINISHED = "unfinished"
+
 _PULSE_COPIES = 2 * MEMORY + 16
-
-
-class Options(TypedDict, total=False):
-    """The optimiser's keywords, which `grape` documents."""
-
-    gradient: str
-    ascent_steps: int
-    max_iterations: int
-    tolerance: float
-
-
-@storable
-@dataclass(frozen=True)
-class Settings:
-    """The checked `Options`, and the seed for leaving a stationary point."""
-
-    gradient: str = "auto"
-    ascent_steps: int = 50
-    max_iterations: int = 300
-    tolerance: float = 1e-7
-    seed: int = 0
-    #: Whether a run from zero spends its first half under a rising fluence cap.
-    gradual: bool = False
-
-    @classmethod
-    def checked(cls, problem: ControlProblem, options: Options, seed: int = 0) -> "Settings":
-        """Return the settings for a user's keywords."""
-        checks.instance("problem", problem, ControlProblem)
-        for name in options:
-            checks.choice("An optimiser option", name, Options.__annotations__)
-        gradual = problem.max_fluence is not None
-        given = replace(cls(max_iterations=700 if gradual else 300), **options)
-        return cls(
-            checks.choice("gradient", given.gradient, GRADIENTS),
-            checks.count("ascent_steps", given.ascent_steps, 0),
-            checks.count("max_iterations", given.max_iterations, 0),
-            checks.non_negative("tolerance", given.tolerance),
-            checks.count("seed", seed, 0),
-            gradual,
-        )
-
-    @property
-    def length(self) -> int:
-        """The most steps that a run accepts."""
-        return self.ascent_steps + self.max_iterations
 
 
 @storable
@@ -93,14 +53,20 @@ class Run:
     stats: dict[str, Any]
 
 
+#: Takes the iteration, its η on the model being climbed, and a function that builds the run so
+#: far. It may return a reason to stop. An iteration comes again while no better pulse is found.
+Monitor = Callable[[int, float, Callable[[], Run]], str | None]
+
+
 def prepare(problem: ControlProblem) -> None:
     """Refuse a problem that cannot be optimised, and compile its kernels before workers start."""
-    deepened(problem.model)  # results are checked one level deeper, so that must fit too
+    noun = "controls" if problem.control_set.named else "edges"
     require_memory(
-        8 * _PULSE_COPIES * len(problem.edges) * problem.slots,
-        f"Optimising {len(problem.edges)} edges over {problem.slots} slots",
-        "Use fewer slots or fewer edges.",
+        8 * _PULSE_COPIES * problem.control_set.n_channels * problem.slots,
+        f"Optimising {len(problem.controls)} {noun} over {problem.slots} slots",
+        f"Use fewer slots or fewer {noun}.",
     )
+    getattr(problem.model, "stricter", dict)()  # results are checked on these, so they must fit too
     problem.evaluator.prepare()
 
 
@@ -108,132 +74,144 @@ def optimize(
     problem: ControlProblem,
     guess: Pulse | None,
     settings: Settings,
-    tick: Callable[[], None] = lambda: None,
+    monitor: Monitor | None = None,
+    resume: Run | None = None,
+    tick: object = None,
 ) -> Run:
-    """Run both stages from a guess on any edges and grid, or from zero."""
-    objective = Objective(problem, problem.gradient_rule(settings.gradient))
-    limits = objective.limits
-    amplitudes = np.zeros_like(limits.bounds)
-    if guess is not None:
-        amplitudes = resampled(guess, problem.control_set, problem.T, problem.slots).T.copy()
-        amplitudes = limits.feasible(amplitudes)
-    value, efficiency = objective.scored(amplitudes)
-    climb = _Climb(objective, settings, value, efficiency, tick)
-    if settings.length:
-        start = amplitudes
-        if guess is None and isinstance(problem.model, Ensemble):
-            # From zero, an ensemble climbs to a poorer optimum than from its nominal model's.
-            nominal = optimize(problem.replace(model=problem.model.nominal), None, settings)
-            if objective.scored(found := nominal.pulse.amplitudes.T.copy())[0] > value:
-                start = found
-        reached = climb.run(start)
-        reached = reached if limits.band is None else limits.feasible(reached)
-        if (scores := objective.scored(reached))[0] > value:
-            (value, efficiency), amplitudes = scores, reached
+    """Climb from a guess on any controls and grid, or from the default starts.
 
-    history = climb.history
-    if abs(history[-1] - efficiency) < 1e-10 * objective.unit:
-        history.pop()
-    stats = {"gradient": climb.rules, **climb.counts, "evaluations": objective.evaluations}
-    pulse = Pulse(problem.edges, amplitudes.T, problem.T)
-    return Run(pulse, efficiency, value, np.append(history, efficiency), climb.reason, stats)
+    With ``resume``, a snapshot of the same call, go on with the steps that it had left.
+    """
+    if resume is not None and len(resume.history) == 1:
+        resume = None
+    record = _Record(problem, settings, monitor, guess, resume)
+    with contextlib.suppress(_Stop):
+        record.report()
+        if settings.length:
+            _ascend(record, settings, guess is None, resume)
+    return record.run(final=True)
 
 
-class _Climb:
-    """Leads the stages through one run, and keeps its record."""
+def _ascend(record: "_Record", settings: Settings, is_free: bool, resume: Run | None) -> None:
+    objective, start = record.begin()
+    if is_free and resume is None and (simpler := forerunner(objective.problem)) is not None:
+        quiet = replace(settings, target_efficiency=None)
+        found = optimize(simpler, None, quiet, lambda *told: record.wait(told[2]))
+        record.offer(objective(objective.limits.feasible(objective.point_of(found.pulse))), None)
+    point = record.best
+    gradual = settings.gradual and np.array_equal(point.amplitudes, objective.limits.rest)
+    state = None if resume is None else resume.stats
+    climb = record.climb = Climb(objective, settings, start.value, gradual, state)
+    if resume is None:
+        point = awakened(objective, point, settings.seed)
+    for step in climb.steps(point):
+        record.offer(step, climb)
+    if is_free and settings.scouting:
+        record.scouts = race(objective, settings, start, record.best, record.offer)
+
+
+class _Stop(Exception):
+    """Ends a run early, from however deep within it."""
+
+
+class _Record:
+    """The best pulse of a run so far, and each that was the best before it."""
 
     def __init__(
         self,
-        objective: Objective,
+        problem: ControlProblem,
         settings: Settings,
-        value: float,
-        efficiency: float,
-        tick: Callable[[], None],
+        monitor: Monitor | None,
+        guess: Pulse | None,
+        resume: Run | None,
     ) -> None:
-        self._objective, self._settings, self._tick = objective, settings, tick
-        self._first_value = value
-        self.history = [efficiency]
-        self.counts = {"ascent_steps": 0, "iterations": 0}
-        self.rules = objective.rule
-        self.reason = NOT_OPTIMISED
-
-    def run(self, amplitudes: FloatArray) -> FloatArray:
-        objective, settings, limits = self._objective, self._settings, self._objective.limits
-        # Letting the fluence in by degrees finds better optima than allowing it all at once.
-        rungs = []
-        if settings.gradual and settings.max_iterations >= 10 and not amplitudes.any():
-            rungs = [objective.ample_fluence * share for share in _RUNGS]
-            rungs = [rung for rung in rungs if rung < limits.max_fluence]
-        caps = [*rungs, limits.max_fluence]
-
-        limits.max_fluence = caps[0]
-        self._point = _awakened(objective, objective(amplitudes), settings.seed)
-        self._follow(ascent, "ascent_steps", settings.ascent_steps)
-        for cap in caps[1:]:
-            self._follow(quasi_newton, "iterations", settings.max_iterations // (2 * len(rungs)))
-            limits.max_fluence = cap
-        self._refine()
-        return self._point.amplitudes
-
-    def _refine(self) -> None:
-        objective, settings = self._objective, self._settings
-        rounds = 1 if objective.limits.band is None else _BAND_ROUNDS
-        while left := settings.max_iterations - self.counts["iterations"]:
-            self._follow(quasi_newton, "iterations", -(-left // rounds))
-            if self.reason == NO_PROGRESS and settings.gradient == "auto":
-                # Near the optimum, the midpoint rule's error is all that is left of the gradient.
-                objective.rule, self.rules = "exact", "midpoint, then exact"
-            elif rounds > 1 and (
-                objective.tighten(self._point.amplitudes) or self.reason == ITERATION_LIMIT
-            ):
-                rounds -= 1
-            else:
-                return
-            self._point = objective(self._point.amplitudes)
-
-    def _follow(self, stage: Callable[..., Iterator[Point]], counter: str, most: int) -> None:
-        values = [self._point.value]
-        for point in itertools.islice(stage(self._objective, self._point), most):
-            self._point = point
-            self.counts[counter] += 1
-            self.history.append(point.efficiency)
-            values.append(point.value)
-            self._tick()
-            small = self._settings.tolerance * max(
-                abs(point.value), point.value - self._first_value
-            )
-            if len(values) > _WINDOW and point.value - values[-1 - _WINDOW] < small:
-                self.reason = CONVERGED
-                return
-        if len(values) > most:
-            self.reason = ITERATION_LIMIT
-        else:
-            self.reason = CONVERGED if self._objective.rule == "exact" else NO_PROGRESS
-
-
-def _awakened(objective: Objective, point: Point, seed: int) -> Point:
-    """Give a random pulse to each undriven edge on which the gradient vanishes.
-
-    That happens where the drift does not reach an edge or the sink, and no gradient step would
-    ever leave zero there.
-    """
-    limits = objective.limits
-    slopes = np.abs(point.gradient).sum(axis=0) * objective.reach
-    idle = (slopes <= _STATIONARY * objective.unit) & ~point.amplitudes.any(axis=0)
-    idle &= limits.bounds.any(axis=0)
-    if not idle.any():
-        return point
-
-    def best_of(sizes: tuple[float, ...]) -> Point:
-        trials = (
-            limits.feasible(point.amplitudes + size * objective.reach * idle * kick)
-            for kick in kicks(point.amplitudes.shape, seed)
-            for size in sizes
+        self._settings, self._monitor = settings, monitor
+        self._real = real = self._climbed = Objective(
+            problem, problem.gradient_rule(settings.gradient)
         )
-        return objective(max(trials, key=lambda trial: objective.scored(trial)[0]))
+        guess = guess if resume is None else resume.pulse
+        start = real.limits.rest if guess is None else real.limits.feasible(real.point_of(guess))
+        value, efficiency = real.scored(start)
+        #: The start and the best point, on the real model and on the one being climbed.
+        self._start = self.best = Point(start, value, np.empty(0), efficiency)
+        self._history = [efficiency] if resume is None else resume.history.tolist()
+        self._earlier = {} if resume is None else resume.stats
+        self._preview: Callable[[], Run] | None = None
+        self._stopped: str | None = None
+        self._moved = False
+        #: The ascent that the best point is on, and how many other starts were tried.
+        self.climb: Climb | None = None
+        self.scouts = 0
 
-    kicked = best_of(_KICKS)
-    if slopes.max() <= _STATIONARY * objective.unit:
-        return kicked
-    # Where other edges can climb, a kick that gains little only wastes fluence.
-    return kicked if kicked.value > point.value + _CLEAR_GAIN * objective.unit else best_of(_NUDGE)
+    def begin(self) -> tuple[Objective, Point]:
+        """Return the objective to climb, and the start as that sees it."""
+        problem = self._real.problem
+        if (training := getattr(problem.model, "training", lambda: problem.model)()) is not problem.model:
+            self._climbed = Objective(problem.replace(model=training), self._real.rule, self._real)
+        self.best = self._climbed(self._start.amplitudes)
+        return self._climbed, self.best
+
+    def offer(self, point: Point, climb: Climb | None) -> None:
+        """Keep a point if it is the best yet; a stop may be asked for either way."""
+        self._preview = None
+        if point.value > self.best.value:
+            self.best, self.climb, self._moved = point, climb, True
+            self._history.append(point.efficiency)
+        self.report()
+
+    def wait(self, preview: Callable[[], Run]) -> None:
+        """Ask whether to stop during a run on a simpler model, whose pulse may serve if so."""
+        self._preview = preview
+        self.report()
+
+    def report(self) -> None:
+        """Tell the monitor, and stop if it says so or the target is met."""
+        if self._monitor is not None:
+            self._stopped = self._monitor(len(self._history) - 1, self._history[-1], self.run)
+        target = self._settings.target_efficiency
+        near = target is not None and self._history[-1] >= target
+        if not self._stopped and near and self._rescored(True).efficiency >= target:
+            self._stopped = TARGET_REACHED
+        if self._stopped:
+            raise _Stop
+
+    def run(self, final: bool = False) -> Run:
+        """Return the run so far, with the η of its pulse on the real model."""
+        point, history = self._rescored(final), list(self._history)
+        if point.amplitudes is self.best.amplitudes or not self._moved and self._preview is None:
+            history.pop()
+        state = self.climb.state() if self.climb else Climb(self._real, self._settings, 0).state()
+        stats = state | {
+            "evaluations": self._earlier.get("evaluations", 0) + self._climbed.evaluations
+        }
+        if self.climb is None:
+            stats |= {name: self._earlier[name] for name in self._earlier if name != "evaluations"}
+        if self.scouts:
+            stats["scouts"] = self.scouts
+        if self._climbed is not self._real:
+            stats["history"] = "on training samples, but for its ends"
+        reason = self.climb.reason if self.climb else NOT_OPTIMISED
+        return Run(
+            self._real.pulse(point.amplitudes),
+            point.efficiency,
+            point.value,
+            np.append(history, point.efficiency),
+            self._stopped or (reason if final else UNFINISHED),
+            stats,
+        )
+
+    def _rescored(self, afresh: bool) -> Point:
+        """Return the best point on the real model: the start, unless another beats it there."""
+        real = self._real
+        if self._preview is not None:
+            amplitudes = real.limits.feasible(real.point_of(self._preview().pulse))
+        elif not self._moved:
+            return self._start
+        elif self._climbed is real and not afresh:
+            return self.best
+        else:
+            amplitudes = self.best.amplitudes
+        value, efficiency = real.scored(amplitudes)
+        if value > self._start.value:
+            return Point(amplitudes, value, np.empty(0), efficiency)
+        return self._start

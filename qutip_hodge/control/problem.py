@@ -1,35 +1,44 @@
-"""The control problem: what may be done to a model."""
+"""The control problem: what may be done to a model, and what is wanted of it."""
 
 import functools
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+import qutip as qt
+from numpy.typing import ArrayLike, NDArray
 
 from .._base import checks
 from .._base.checks import FloatArray
 from .._base.memory import require_memory
-from .._base.records import arguments, storable
+from .._base.records import storable
 from .._base.tables import Table, Tabular
-from ..dynamics.evaluator import BACKENDS, GRADIENTS, Evaluator
-from ..models.edges import Edge, EdgesLike, format_edges
+from ..dynamics.evaluator import BACKENDS, GOALS, GRADIENTS, Evaluator
+from ..dynamics.steady import require_periodic
+from ..models.edges import Edge, EdgesLike
 from ..models.model import TransportModel
-from ..pulses.control import ControlSet
+from ..pulses.control import Control, ControlSet, Key, format_controls
 from ..pulses.pulse import Pulse
+from .bounds import Bounds, averaged, listing
+from .keys import checked_amplitudes, checked_controls, checked_keys, moved_to_sites, names_controls
+from .limits import Limits
 
 # The most that a slot may turn the state, in radians, for the midpoint rule to be a few percent
 # off at worst. The paper's setting has 1.4.
 _RESOLVED_TURN = 1.6
 _PULSE_COPIES = 4  # in one evaluation
 _BYTES_PER_EDGE = 200
+_PLAIN_ARGUMENTS = (
+    *("model", "T", "slots", "goal", "max_fluence", "bandwidth", "zero_ends"),
+    *("fluence_weight", "roughness_weight", "backend"),
+)
 
 
 @storable
 class ControlProblem(Tabular):
-    """A model, the edges that may be driven, and the limits on the pulse.
+    """A model, the controls that may be driven, the limits on the pulse, and the goal.
 
     Units are the model's; those named are for the built-in ones. Every optimiser obeys every limit.
     A problem does not change: `restrict` and `replace` return new ones.
@@ -38,20 +47,30 @@ class ControlProblem(Tabular):
     ----------
     model : TransportModel
     T : float
-        The duration, in ps.
+        The duration, in ps; under the goal "steady", the period.
     slots : int
         The number of equal slots on which a pulse is constant.
     u_max : float, array_like or dict
-        The bound on |u| in rad/ps: one number, one for each edge, one for each slot, an array that
-        broadcasts to (edges, slots), or ``{edge: bound}`` with an entry for every edge.
+        The highest u in rad/ps, or the highest |u| of a complex control: one number, one for each
+        control, one for each slot, an array that broadcasts to (controls, slots), or a dict with
+        an entry for every edge and name.
     edges : list of pairs, optional
         The edges, by site number or label. (n, m) is the same edge as (m, n), and (n, n) drives
-        site n's energy. By default every pair of sites, in order.
+        site n's energy. By default every pair of sites in order, or none if there are ``controls``.
+    controls : dict, optional
+        A `Control` for each name. A Hermitian Qobj stands for a real one.
+    u_min : float, array_like or dict, optional
+        The lowest u, in any form that ``u_max`` takes; a dict may leave controls out. By default
+        −u_max, or 0 for a rate. The range need not hold zero. A complex control takes none.
+    goal : {"final", "mean", "steady"}
+        What η is: the target's value at T; its mean over [0, T]; or its mean over one period of
+        the state that ``rho0`` tends to as the pulse repeats for ever.
     max_fluence : float, optional
-        A hard cap on Δt Σ u², in 1/ps.
+        A hard cap on Δt Σ |u|², in 1/ps.
     bandwidth : float, optional
         A hard cap on angular frequency, in rad/ps: each amplitude is a sum of sin(jπt/T) with
-        jπ/T at most this, sampled at the middle of each slot.
+        jπ/T at most this, sampled at the middle of each slot. Where the end slots do not allow
+        zero, the allowed constant nearest zero is added.
     zero_ends : bool
         Whether the first and last slots are held at zero.
     fluence_weight, roughness_weight : float
@@ -61,10 +80,14 @@ class ControlProblem(Tabular):
 
     Attributes
     ----------
-    model, T, slots, edges, max_fluence, bandwidth, zero_ends, fluence_weight, roughness_weight
-        As given, with each edge as basis indices m ≤ n.
+    model, T, slots, edges, goal, max_fluence, bandwidth, zero_ends
+        As given, with each edge as basis indices m ≤ n. So are the two weights.
+    controls : tuple
+        What each row of amplitudes drives: the edges as pairs, then the names.
     u_max : float or ndarray
-        One number, or an array that broadcasts to (edges, slots).
+        One number, or an array that broadcasts to (controls, slots).
+    u_min : None, float, ndarray or mapping
+        Likewise, but a dict stays a mapping.
     """
 
     def __init__(
@@ -75,6 +98,9 @@ class ControlProblem(Tabular):
         u_max: ArrayLike | Mapping[Any, ArrayLike],
         edges: EdgesLike | None = None,
         *,
+        controls: Mapping[str, Control | qt.Qobj] | None = None,
+        u_min: ArrayLike | Mapping[Any, ArrayLike] | None = None,
+        goal: str = "final",
         max_fluence: float | None = None,
         bandwidth: float | None = None,
         zero_ends: bool = False,
@@ -86,8 +112,15 @@ class ControlProblem(Tabular):
         self.model = model
         self.T = checks.positive("T", T)
         self.slots = checks.count("slots", slots)
-        self.edges = self._checked_edges(edges)
-        self.u_max = self._checked_bounds(u_max)
+        self.goal = checks.choice("goal", goal, GOALS)
+        if goal == "steady":
+            require_periodic(model, self.T)
+        self.control_set = self._checked_set(edges, controls)
+        self.controls, self.edges = self.control_set.keys, self.control_set.edges
+        self._bounds = bounds = Bounds(model, self.control_set, self.slots, u_max, u_min)
+        self.u_max, self.u_min = bounds.u_max, bounds.u_min
+        #: The range of each amplitude, as arrays that broadcast to (controls, slots).
+        self.lower, self.upper = bounds.lower, bounds.upper
         self.max_fluence = (
             None if max_fluence is None else checks.positive("max_fluence", max_fluence)
         )
@@ -100,25 +133,28 @@ class ControlProblem(Tabular):
         self.fluence_weight = checks.non_negative("fluence_weight", fluence_weight)
         self.roughness_weight = checks.non_negative("roughness_weight", roughness_weight)
         self.backend = checks.choice("backend", backend, BACKENDS)
+        if np.any(self.lower > 0) or np.any(self.upper < 0):
+            self._require_some_pulse()
 
     def efficiency(self, u: ArrayLike | Pulse | None = None) -> float:
         """Return the efficiency η of some amplitudes, whether or not they keep to the limits.
 
         Parameters
         ----------
-        u : array_like of shape (len(edges), slots), Pulse or None
-            Amplitudes in rad/ps; a pulse on this grid and on some of these edges; or no control.
+        u : array_like of shape (len(controls), slots), Pulse or None
+            Amplitudes in rad/ps; a pulse on this grid and on some of these controls; or no control.
 
         Returns
         -------
         float
-            Tr(target ρ(T)), or its mean over the samples of a disordered model.
+            The goal's value, or its mean over the samples of a disordered model.
         """
-        return float(self.evaluator.efficiencies(self.amplitudes_of("u", u)).mean())
+        x = self.control_set.to_channels(self.amplitudes_of("u", u))
+        return float(self.evaluator.efficiencies(x).mean())
 
     def efficiency_and_gradient(
         self, u: ArrayLike | Pulse | None = None, gradient: str = "auto"
-    ) -> tuple[float, FloatArray]:
+    ) -> tuple[float, NDArray[Any]]:
         """Return η and its derivative with respect to each amplitude.
 
         Parameters
@@ -126,42 +162,73 @@ class ControlProblem(Tabular):
         u : array_like, Pulse or None
             As in `efficiency`.
         gradient : {"auto", "midpoint", "exact", "endpoint"}
-            "auto" is the paper's midpoint rule, about 1% off, where the slots resolve the
-            dynamics, and the exact gradient where they do not.
+            "auto" is the exact gradient, except in the paper's setting: edges alone, a constant
+            drift, the goal "final", and slots that resolve the dynamics. There it is the paper's
+            midpoint rule, which is about 1% off.
 
         Returns
         -------
         efficiency : float
-        gradient : ndarray of shape (len(edges), slots)
-            ∂η/∂u, in ps.
+        gradient : ndarray of shape (len(controls), slots)
+            ∂η/∂u, in ps. The row of a complex control is ∂η/∂(Re u) + i ∂η/∂(Im u).
         """
         rule = self.gradient_rule(checks.choice("gradient", gradient, GRADIENTS))
-        efficiency, slopes = self.evaluator.efficiency_and_gradient(
-            self.amplitudes_of("u", u), rule
-        )
-        return efficiency, np.ascontiguousarray(slopes)
+        x = self.control_set.to_channels(self.amplitudes_of("u", u))
+        efficiency, slopes = self.evaluator.efficiency_and_gradient(x, rule)
+        return float(efficiency), np.ascontiguousarray(self.control_set.from_channels(slopes))
 
-    def pulse(self, u: ArrayLike | None = None) -> Pulse:
-        """Return amplitudes of shape (len(edges), slots), in rad/ps, as a `Pulse`. None is 0."""
-        return Pulse(self.edges, self.amplitudes_of("u", u), self.T)
+    def pulse(self, u: ArrayLike | Pulse | None = None) -> Pulse:
+        """Return amplitudes of shape (len(controls), slots), in rad/ps, as a `Pulse`. None is 0."""
+        return Pulse.on(self.control_set, self.amplitudes_of("u", u), self.T)
 
-    def restrict(self, edges: EdgesLike) -> "ControlProblem":
-        """Return the same problem on the given edges, each with the bound that it had."""
-        return self.replace(edges=edges)
+    def restrict(self, edges: Iterable[Sequence[int | str] | str]) -> "ControlProblem":
+        """Return the same problem on the given edges and names, each with the bounds that it had.
+
+        The other controls are off, whatever their ``u_min``.
+        """
+        chosen = self.control_set.select(self.checked_keys(edges))
+        return self.replace(edges=chosen.edges, controls=chosen.named)
 
     def replace(self, **changes: Any) -> "ControlProblem":
-        """Return this problem with some of its arguments changed, such as ``max_fluence=400``."""
-        current = arguments(self)
+        """Return this problem with some of its arguments changed, such as ``max_fluence=400``.
+
+        ``controls`` is a dict of new named controls, or a list of names and pairs to keep.
+        """
+        current = self.arguments()
         for name in changes:
             checks.choice("A keyword of replace", name, current)
-        if "edges" in changes and "u_max" not in changes and np.shape(self.u_max)[:1] > (1,):
-            changes["u_max"] = dict(zip(self.edges, np.asarray(self.u_max), strict=True))
+        model = changes.get("model", self.model)
+        checks.instance("model", model, TransportModel)
+        if names_controls(changes.get("controls")):
+            keys = checked_keys(model, self.control_set, changes["controls"])
+            chosen = self.control_set.select(keys)
+            more = checks.listed("edges", changes.get("edges") or ())
+            changes |= {"edges": [*more, *chosen.edges], "controls": chosen.named}
+        if "edges" in changes or "controls" in changes:
+            edges, controls = ((current | changes)[name] for name in ("edges", "controls"))
+            named = checked_controls(model, controls)
+            if edges is not None:
+                changes["edges"] = edges = model.checked_edges(edges)
+            changes["controls"] = None if controls is None else named
+            pairs = edges if edges is not None or controls is not None else self.edges
+            current |= self._bounds.carried_over((*(pairs or ()), *named))
         return ControlProblem(**(current | changes))
 
-    @property
-    def control_set(self) -> ControlSet:
-        """What the rows of the amplitudes drive."""
-        return ControlSet(self.edges)
+    def arguments(self) -> dict[str, Any]:
+        """Return the arguments that would build this problem again."""
+        return {
+            **{name: getattr(self, name) for name in _PLAIN_ARGUMENTS},
+            "edges": self.edges,
+            "controls": dict(self.control_set.named) or None,
+            "u_max": self.u_max,
+            "u_min": dict(self.u_min) if isinstance(self.u_min, Mapping) else self.u_min,
+        }
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.arguments()  # a worker builds its own evaluator
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        ControlProblem.__init__(self, **state)
 
     @property
     def evaluator(self) -> Evaluator:
@@ -170,85 +237,82 @@ class ControlProblem(Tabular):
 
     @functools.cached_property
     def _evaluator(self) -> Evaluator:
-        return Evaluator(self.model, self.control_set, self.T, self.slots, backend=self.backend)
+        return Evaluator(self.model, self.control_set, self.T, self.slots, self.goal, self.backend)
 
-    def __getstate__(self) -> dict[str, Any]:
-        return arguments(self)  # a worker builds its own evaluator
+    @property
+    def is_papers_setting(self) -> bool:
+        """Whether edges alone drive a constant drift, for the target's value at T."""
+        return self.goal == "final" and not self.control_set.named and self.model.is_constant
 
     def gradient_rule(self, gradient: str) -> str:
         if gradient != "auto":
             return gradient
-        rate = self.evaluator.system_rate + 2 * np.max(self.u_max)
+        if not self.is_papers_setting:
+            return "exact"
+        rate = self.evaluator.system_rate + 2 * max(self.upper.max(), -self.lower.min())
         return "midpoint" if rate * self.T / self.slots <= _RESOLVED_TURN else "exact"
 
-    def amplitudes_of(self, name: str, u: ArrayLike | Pulse | None) -> FloatArray:
-        shape = len(self.edges), self.slots
-        if u is None:
-            return np.zeros(shape)
-        if isinstance(u, Pulse):
-            if (u.T, u.slots) != (self.T, self.slots) or not set(u.edges) <= set(self.edges):
-                raise ValueError(
-                    f"{name} is a pulse on another grid or on other edges than this problem's. "
-                    "Use score_pulse(model, pulse), which takes any pulse."
-                )
-            amplitudes = np.zeros(shape)
-            amplitudes[[self.edges.index(edge) for edge in u.edges]] = u.amplitudes
-            return amplitudes
-        amplitudes = checks.real_array(name, u)
-        if amplitudes.shape != shape:
-            raise ValueError(
-                f"{name} must have shape {shape}, one row an edge and one column a slot, "
-                f"but has shape {amplitudes.shape}."
-            )
-        return amplitudes
+    def checked_keys(self, items: Any) -> tuple[Key, ...]:
+        """Return a user's pairs and names as keys, in the order given."""
+        return checked_keys(self.model, self.control_set, items)
 
-    def _checked_edges(self, edges: EdgesLike | None) -> tuple[Edge, ...]:
-        given = None if edges is None else self.model.checked_edges(edges)
+    def amplitudes_of(self, name: str, u: ArrayLike | Pulse | None) -> NDArray[Any]:
+        """Return a user's amplitudes or pulse as an array with one row a control."""
+        return checked_amplitudes(name, u, self.control_set, self.T, self.slots)
+
+    def rest(self) -> Pulse:
+        """Return the allowed pulse nearest to zero."""
+        limits = Limits(self)
+        return self.pulse(self.control_set.from_channels(limits.amplitudes(limits.rest)))
+
+    def coarsened(self, slots: int) -> "ControlProblem":
+        """Return a stand-in on fewer slots, each with the mean of the bounds that it covers.
+
+        Its ends are free, since a long slot at zero would cost far more than a short one does.
+        """
+        if slots >= self.slots:
+            return self
+        u_max, u_min = (averaged(bound, slots) for bound in (self.u_max, self.u_min))
+        return self.replace(slots=slots, u_max=u_max, u_min=u_min, zero_ends=False)
+
+    def on_sites(
+        self, model: TransportModel, sites: Sequence[int]
+    ) -> tuple["ControlProblem", dict[Key, Key]]:
+        """Return the problem on ``model``, the stand-in of these sites, and each key's own here.
+
+        Controls that act on none of the sites are left out.
+        """
+        controls, back = moved_to_sites(self.control_set, self.model, model, sites)
+        forth = {old: new for new, old in back.items()}
+        bounds = {
+            name: {forth[key]: row for key, row in bound.items()}
+            if isinstance(bound, dict)
+            else bound
+            for name, bound in self._bounds.carried_over(tuple(forth)).items()
+        }
+        changes = {"model": model, "edges": controls.edges, "controls": controls.named, **bounds}
+        return ControlProblem(**(self.arguments() | changes)), back
+
+    def _checked_set(self, edges: EdgesLike | None, controls: Any) -> ControlSet:
+        named = checked_controls(self.model, controls)
+        given: tuple[Edge, ...] | None = () if controls is not None else None
+        if edges is not None:
+            given = self.model.checked_edges(edges)
         n_edges = math.comb(len(self.model.sites), 2) if given is None else len(given)
-        if n_edges == 0:
-            raise ValueError("edges is empty. Give at least one edge, such as (1, 2) or (1, 1).")
+        if n_edges + len(named) == 0:
+            raise ValueError(
+                f"{'controls' if edges is None and controls is not None else 'edges'} is empty. "
+                "Give at least one edge, such as (1, 2) or (1, 1), or one named control."
+            )
         require_memory(
-            n_edges * (8 * _PULSE_COPIES * self.slots + _BYTES_PER_EDGE),
-            f"A problem of {n_edges} edges and {self.slots} slots",
+            (n_edges + 2 * len(named)) * (8 * _PULSE_COPIES * self.slots + _BYTES_PER_EDGE),
+            f"A problem of {n_edges + len(named)} {'controls' if named else 'edges'} and "
+            f"{self.slots} slots",
             "Use fewer slots, or fewer edges or sites.",
         )
-        return given or tuple(itertools.combinations(self.model.sites, 2))
-
-    def _checked_bounds(self, u_max: Any) -> float | FloatArray:
-        shape = len(self.edges), self.slots
-        if isinstance(u_max, Mapping):
-            u_max = self._bounds_by_edge(u_max)
-        bounds = checks.non_negative_array("u_max", u_max)
-        if bounds.ndim == 0:
-            return checks.positive("u_max", float(bounds))
-        if bounds.shape == shape[:1] == shape[1:] != (1,):
-            raise ValueError(
-                f"u_max could be per edge or per slot, since there are {self.slots} of each. "
-                f"Give it the shape ({self.slots}, 1) for edges or (1, {self.slots}) for slots."
-            )
-        if bounds.shape in (shape[:1], shape[1:]):
-            bounds = bounds[:, None] if bounds.shape == shape[:1] else bounds[None, :]
-        if bounds.ndim != 2 or any(
-            n not in (1, m) for n, m in zip(bounds.shape, shape, strict=True)
-        ):
-            raise ValueError(
-                f"u_max must be one number, one for each of {shape[0]} edges, one for each of "
-                f"{shape[1]} slots, or of shape {shape}, but has shape {bounds.shape}."
-            )
-        return checks.frozen(bounds)
-
-    def _bounds_by_edge(self, u_max: Mapping[Any, Any]) -> FloatArray:
-        given = dict(zip(self.model.checked_edges(u_max), u_max.values(), strict=True))
-        if missing := [edge for edge in self.edges if edge not in given]:
-            raise ValueError(
-                f"u_max is given per edge and has no bound for {format_edges(missing[:5])}. "
-                "Give u_max for every edge."
-            )
-        rows = [np.atleast_1d(checks.real_array("u_max", given[edge])) for edge in self.edges]
-        if any(row.shape not in ((1,), (self.slots,)) for row in rows):
-            raise ValueError(f"u_max must give each edge one number or {self.slots}, one a slot.")
-        width = max(map(len, rows))
-        return np.array([np.broadcast_to(row, width) for row in rows])
+        return ControlSet(
+            itertools.combinations(self.model.sites, 2) if given is None else given, named
+        )
 
     def _checked_bandwidth(self, bandwidth: float) -> float:
         lowest = 2 * math.pi / self.T
@@ -259,16 +323,37 @@ class ControlProblem(Tabular):
             )
         return float(bandwidth)
 
+    def _require_some_pulse(self) -> None:
+        if self.zero_ends:
+            self._bounds.require_zero_ends()
+        rest = self.rest()
+        if self.max_fluence is not None and rest.fluence > self.max_fluence:
+            forced = [self.controls[row] for row in np.flatnonzero(rest.amplitudes.any(axis=1))]
+            raise ValueError(
+                f"No pulse can meet these limits: the bounds of {listing(forced)} need a fluence "
+                f"of {rest.fluence:.6g}, but max_fluence is {self.max_fluence:.6g}. Raise "
+                "max_fluence, or bring the bounds nearer zero."
+            )
+
     def table(self) -> Table:
-        low, high = np.min(self.u_max), np.max(self.u_max)
         limits = ("max_fluence", "bandwidth", "fluence_weight", "roughness_weight")
+        named = self.control_set.named
+        kinds = [name if c.kind == "real" else f"{name} ({c.kind})" for name, c in named.items()]
         rows: list[list[Any]] = [
             *self.model.summary(),
-            ["edges", format_edges(self.edges, most=10)],
+            *([["edges", format_controls(self.edges, most=10)]] if self.edges else []),
+            *([["controls", format_controls(kinds, most=10)]] if named else []),
+            *([["goal", self.goal]] if self.goal != "final" else []),
             ["T", f"{self.T:g}"],
             ["slots", str(self.slots)],
-            ["u_max", f"{high:.5g}" if low == high else f"{low:.5g} to {high:.5g}"],
+            *([["u_min", _range(self.lower)]] if self.u_min is not None else []),
+            ["u_max", _range(self.upper)],
             *([name, f"{getattr(self, name):.5g}"] for name in limits if getattr(self, name)),
             *([["zero_ends", "yes"]] if self.zero_ends else []),
         ]
         return Table("Control problem", ["property", "value"], rows)
+
+
+def _range(bounds: FloatArray) -> str:
+    low, high = bounds.min(), bounds.max()
+    return f"{high:.5g}" if low == high else f"{low:.5g} to {high:.5g}"

@@ -19,8 +19,8 @@ from .objective import Objective, Point
 MEMORY = 20
 
 # As fractions of the objective's reach. A large first step lands in a poor optimum.
-_FIRST_STEP = 0.05
-_SMALLEST_STEP = 1e-7
+FIRST_STEP = 0.05
+SMALLEST_STEP = 1e-7
 _SUFFICIENT_RISE = 1e-4
 _FLATTENED = 0.9
 _MOST_TRIALS = 12
@@ -39,8 +39,8 @@ class _Pair(NamedTuple):
 
 def ascent(objective: Objective, point: Point) -> Iterator[Point]:
     """Step along the gradient over its largest entry, and keep a step only if it gains."""
-    limits, step = objective.limits, _FIRST_STEP
-    while step > _SMALLEST_STEP:
+    limits, step = objective.limits, FIRST_STEP
+    while step > SMALLEST_STEP:
         direction = limits.face(point.amplitudes, point.gradient).tangent(point.gradient)
         largest = np.abs(direction).max()
         if largest == 0:
@@ -65,11 +65,9 @@ def quasi_newton(objective: Objective, point: Point) -> Iterator[Point]:
     while slope.any():
         if pairs:
             direction = face.tangent(_inverse_hessian_times(pairs, slope, by_time))
-            if by_time and limits.band is not None:
-                direction = face.tangent(limits.band.filtered(direction))
         else:
-            direction = slope * (_FIRST_STEP / 5 * objective.reach / np.abs(slope).max())
-        trial = _line_search(objective, point, slope, direction)
+            direction = slope * (FIRST_STEP / 5 * objective.reach / np.abs(slope).max())
+        trial = line_search(objective, point, slope, direction)
         if trial is None:
             if not pairs:
                 return
@@ -109,12 +107,16 @@ def _softness(pairs: deque[_Pair]) -> FloatArray:
     return np.sqrt(steps / changes)
 
 
-def _line_search(
-    objective: Objective, point: Point, slope: FloatArray, direction: FloatArray
+def line_search(
+    objective: Objective,
+    point: Point,
+    slope: FloatArray,
+    direction: FloatArray,
+    longest: float = np.inf,
 ) -> Point | None:
     """Return a point that gains enough and, if one is near, where the climb has flattened."""
-    # A step far past the reach gains nothing, and is dear to evaluate where a band allows it.
-    longest = 2 * objective.reach / (np.abs(direction).max() or np.inf)
+    # A step far past the reach gains nothing, and is dear to evaluate where the bounds allow it.
+    longest = min(longest, 2 * objective.reach / (np.abs(direction).max() or np.inf))
     length, best, shortened = min(1.0, longest), None, False
     for _ in range(_MOST_TRIALS):
         trial = objective(objective.limits.retracted(point.amplitudes + length * direction))

@@ -10,13 +10,14 @@ import hashlib
 import inspect
 import json
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping, Sized
 from typing import Any, TypeVar
 
 import numpy as np
 import qutip as qt
 from numpy.typing import NDArray
-from scipy import sparse
+
+from .qobjs import built_qobj, qobj_fields
 
 Arrays = dict[str, NDArray[Any]]
 Records = dict[str, Any]
@@ -33,6 +34,7 @@ _MANY_PAIRS = 16  # from which a tuple of edges is smaller as an array
 _TYPES = {
     "BathModel": "bath_model",
     "Candidate": "candidate",
+    "Combined": "combined",
     "Control": "control",
     "ControlProblem": "problem",
     "CriteriaComparison": "criteria_comparison",
@@ -40,20 +42,41 @@ _TYPES = {
     "DephasingScan": "dephasing_scan",
     "Disorder": "disorder",
     "Ensemble": "ensemble",
+    "Explanation": "explanation",
     "Flow": "flow",
+    "Formula": "formula",
     "GrapeResult": "grape_result",
     "HodgeParts": "hodge_parts",
     "ParetoFront": "pareto_front",
+    "Piecewise": "piecewise",
     "Pulse": "pulse",
     "RandomSets": "random_sets",
     "Ranking": "ranking",
     "Score": "score",
     "SearchResult": "search_result",
     "SiteHamiltonian": "site_hamiltonian",
+    "TimeDependent": "time_dependent",
     "TopK": "top_k",
     "TransportModel": "model",
     "Trial": "trial",
 }
+# The fields that the types in a problem had in format 1.
+_FIRST_FIELDS = {
+    "bath_model": "system exponents depth terminator",
+    "disorder": "sigma coupling_sigma seed",
+    "ensemble": "nominal models disorder",
+    "model": "H c_ops rho0 target labels",
+    "problem": "model T slots u_max edges max_fluence bandwidth zero_ends fluence_weight "
+    "roughness_weight backend",
+}
+
+
+class Unsavable(ValueError):
+    """A value has no form as plain data. ``what`` names it."""
+
+    def __init__(self, what: str, remedy: str = "") -> None:
+        super().__init__(f"{what[:1].upper()}{what[1:]} cannot be saved. {remedy}")
+        self.what = what
 
 
 def storable(cls: _Class) -> _Class:
@@ -104,7 +127,16 @@ class Encoder:
             self._seen[id(value)] = value, self._encode_compound(value)
         return self._seen[id(value)][1]
 
+    def remembering(self, values: Iterable[Any]) -> "Encoder":
+        """Return a fresh encoder for fingerprints, which knows the trees of these values only."""
+        fresh = Encoder()
+        for value in values:
+            fresh._seen[id(value)] = value, self.encode(value)
+        return fresh
+
     def _encode_compound(self, value: Any) -> Any:
+        if STORABLE.get(_type_of(type(value))) is type(value):
+            return self._record(_type_of(type(value)), arguments(value))
         if isinstance(value, complex):
             return {"complex": [self.encode(value.real), self.encode(value.imag)]}
         if type(value) is np.ndarray and value.dtype.kind in ARRAY_KINDS:
@@ -115,16 +147,24 @@ class Encoder:
             if len(value) >= _MANY_PAIRS and all(map(_is_index_pair, value)):
                 return {"pairs": self._array(np.array(value, dtype="<i8"))}
             return {"tuple": [self.encode(item) for item in value]}
-        if isinstance(value, dict):
+        if isinstance(value, Mapping):
             return {"dict": [[self.encode(key), self.encode(item)] for key, item in value.items()]}
         if isinstance(value, qt.Qobj):
-            return self._record(QOBJ, _qobj_fields(value))
-        if STORABLE.get(_type_of(type(value))) is type(value):
-            return self._record(_type_of(type(value)), arguments(value))
+            return self._record(QOBJ, qobj_fields(value))
+        return self._encode_foreign(value)
+
+    def _encode_foreign(self, value: Any) -> Any:
+        if callable(value) and not isinstance(value, qt.QobjEvo):
+            raise Unsavable(
+                f"the Python function {getattr(value, '__name__', type(value).__name__)}",
+                "A file holds no code. Give time dependence as a string, or as an array with a "
+                "tlist; or save the pulse alone.",
+            )
         kind = type(value).__name__ + (f" of {value.dtype}" if type(value) is np.ndarray else "")
-        raise ValueError(
-            f"A value of type {kind} cannot be saved. Save models, problems, pulses and results, "
-            "or lists and dicts of them and of numbers, text, arrays and Qobj."
+        raise Unsavable(
+            f"a value of type {kind}",
+            "Save models, problems, pulses and results, or lists and dicts of them and of numbers, "
+            "text, arrays and Qobj.",
         )
 
     def _record(self, kind: str, fields: dict[str, Any]) -> Any:
@@ -150,7 +190,7 @@ class Decoder:
         for name, record in records.items():
             fields = {key: self.decode(tree) for key, tree in record["fields"].items()}
             kind = record["type"]
-            built = _qobj(**fields) if kind == QOBJ else build(STORABLE[kind], fields)
+            built = built_qobj(**fields) if kind == QOBJ else build(STORABLE[kind], fields)
             self._objects[name] = built
 
     def decode(self, tree: Any) -> Any:
@@ -185,6 +225,41 @@ def fingerprint(value: Any, encoder: Encoder | None = None) -> str:
     return _digest(json.dumps((encoder or Encoder()).encode(value)).encode())
 
 
+def same(one: Any, other: Any) -> bool:
+    """Tell whether two values hold the same data, and the very same Python functions."""
+    encoder = _ByIdentity()
+    return one is other or fingerprint(one, encoder) == fingerprint(other, encoder)
+
+
+def first_fingerprint(problem: Any) -> str:
+    """Return the hash that format 1 gave a problem, if it uses nothing that came later."""
+    return fingerprint(problem, _AsInFormat1())
+
+
+class _ByIdentity(Encoder):
+    def _encode_foreign(self, value: Any) -> Any:
+        return {"object": id(value)}
+
+
+class _AsInFormat1(Encoder):
+    def _record(self, kind: str, fields: dict[str, Any]) -> Any:
+        if kind in _FIRST_FIELDS:
+            first = _FIRST_FIELDS[kind].split()
+            signature = inspect.signature(STORABLE[kind]).parameters
+            used = [
+                name
+                for name, value in fields.items()
+                if name not in first and not _is_unused(value, signature[name].default)
+            ]
+            fields = {name: fields[name] for name in first + used}
+        return super()._record(kind, fields)
+
+
+def _is_unused(value: Any, default: Any) -> bool:
+    is_empty = isinstance(value, Sized) and len(value) == 0
+    return value is default or is_empty or (isinstance(value, str) and value == default)
+
+
 def _digest(*parts: Any) -> str:
     digest = hashlib.sha256()
     for part in parts:
@@ -198,27 +273,3 @@ def _is_index_pair(item: Any) -> bool:
         and len(item) == 2
         and all(type(index) is int and 0 <= index < 2**63 for index in item)
     )
-
-
-def _qobj_fields(value: qt.Qobj) -> dict[str, Any]:
-    """Return the non-zero entries row by row, which is the same for every storage format."""
-    if isinstance(value.data, qt.data.CSR):
-        matrix = value.data.as_scipy().copy()
-        matrix.sum_duplicates()
-        matrix.eliminate_zeros()
-    else:
-        matrix = sparse.csr_matrix(value.full())
-    rows = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
-    return {
-        "values": matrix.data + 0.0,  # turns −0 into 0
-        "places": np.array([rows, matrix.indices], dtype="<i8"),
-        "shape": list(value.shape),
-        "dims": value.dims,
-        "superrep": value.superrep,
-    }
-
-
-def _qobj(values: Any, places: Any, shape: Any, dims: Any, superrep: str | None) -> qt.Qobj:
-    rows, columns = places
-    matrix = sparse.csr_matrix((values, (rows, columns)), tuple(shape))
-    return qt.Qobj(matrix, dims=dims, superrep=superrep)

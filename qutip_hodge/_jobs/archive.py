@@ -10,7 +10,7 @@ import os
 import platform
 import uuid
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -18,33 +18,21 @@ import numpy as np
 
 from .._base.records import ARRAY_KINDS, QOBJ, STORABLE, Decoder, Encoder, parameters
 from .._base.version import __version__
-from ..control.problem import ControlProblem
-from ..models.model import TransportModel
-from ..models.operators import as_operator, entries, require_hermitian
+
+Build = Callable[[type, dict[str, Any]], Any]
 
 FORMAT = "qutip-hodge"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 #: The most that a file may hold or unpack to. A pulse on all pairs of 100 sites takes 40 MB.
 MAX_BYTES = 4_000_000_000
 MAX_HEADER_BYTES = 100_000_000
-MAX_STATES = 5_000
 MAX_NESTING = 64
 
 _HEADER = "header.npy"
 _LIBRARIES = ("qutip", "qutip-qtrl", "numpy", "scipy", "numba")
+_CHUNK_BYTES = 2**20
 _MOST_EMPTY_ROWS = 1_000_000
 _PAIR_GROWTH = 8  # from a row of two integers to a tuple of them
-_DAMAGE = (
-    zipfile.BadZipFile,
-    OSError,
-    EOFError,
-    ArithmeticError,
-    AttributeError,
-    LookupError,
-    RuntimeError,
-    TypeError,
-    ValueError,
-)
 
 
 class _Refusal(Exception):
@@ -57,10 +45,21 @@ def write_atomically(path: Path, content: bytes | memoryview) -> None:
         file.write(content)
 
 
-def write_archive(path: Path, value: Any) -> None:
-    """Write ``value`` with the format's version and those of the libraries."""
+def constructed(cls: type, fields: dict[str, Any]) -> Any:
+    """Return the object of a record."""
+    return cls(**fields)
+
+
+def write_archive(
+    path: Path, value: Any, trial: Build | None = None, is_durable: bool = True
+) -> None:
+    """Write ``value`` with the format's version and those of the libraries.
+
+    With ``trial``, the file is put in place only once it has been read back with that builder.
+    One that ``is_durable`` has reached the disk by then.
+    """
     encoder = Encoder()
-    header = {"format": FORMAT, "version": FORMAT_VERSION, "libraries": _libraries()}
+    header = {"format": FORMAT, "version": FORMAT_VERSION, "libraries": libraries()}
     try:
         header |= {"content": encoder.encode(value), "records": encoder.records}
         text = json.dumps(header, separators=(",", ":")).encode()
@@ -68,9 +67,11 @@ def write_archive(path: Path, value: Any) -> None:
         _require_size("has a header of", len(text), MAX_HEADER_BYTES)
         _Audit(header, {name: array.nbytes for name, array in encoder.arrays.items()})
         arrays: dict[str, Any] = {"header": np.frombuffer(text, np.uint8), **encoder.arrays}
-        with _replacing(path) as file:
+        with _replacing(path, is_durable) as file:
             np.savez(file, **arrays)
             _require_size("takes", file.tell(), MAX_BYTES)
+            if trial is not None:
+                _read_back(file, trial)
     except RecursionError:
         raise ValueError(
             f"Cannot write {path}: value contains itself or is nested too deeply. Flatten it."
@@ -79,7 +80,7 @@ def write_archive(path: Path, value: Any) -> None:
         raise ValueError(f"Cannot write {path}: value {refusal}") from None
 
 
-def read_archive(path: Path) -> Any:
+def read_archive(path: Path, build: Build = constructed) -> Any:
     """Return the value in a file, or raise ValueError saying why it cannot be opened."""
     try:
         file = path.open("rb")
@@ -92,28 +93,43 @@ def read_archive(path: Path) -> Any:
             if not b"PK".startswith(file.read(2)):
                 raise _Refusal("is not a file that qutip-hodge saved. Give one written by save().")
             with zipfile.ZipFile(file) as archive:
-                return _read(archive, size)
+                return _read(archive, size, build)
         except _Refusal as refusal:
             raise ValueError(f"{path} {refusal}") from None
-        except _DAMAGE as error:
+        except Exception as error:  # zipfile, NumPy and each constructor have errors of their own
             raise ValueError(
                 f"{path} is truncated or damaged ({type(error).__name__}: {error!s:.200}). "
                 "Restore it from a copy, or compute it again."
             ) from error
 
 
+def _read_back(file: BinaryIO, build: Build) -> None:
+    size = file.tell()
+    try:
+        with zipfile.ZipFile(file) as archive:
+            _read(archive, size, build)
+    except (_Refusal, OSError):
+        raise
+    except Exception as error:
+        raise _Refusal(
+            f"could not be loaded again ({type(error).__name__}: {error!s:.200}). "
+            "Leave that part out."
+        ) from error
+
+
 @contextlib.contextmanager
-def _replacing(path: Path) -> Iterator[BinaryIO]:
+def _replacing(path: Path, is_durable: bool = True) -> Iterator[BinaryIO]:
     """Give a draft beside ``path``, which takes its place only once it is whole."""
     target = Path(os.path.realpath(path))
     draft = target.parent / f".{uuid.uuid4().hex}.tmp"
     try:
         if target.exists() and not target.is_file():
             raise ValueError(f"Cannot write {path}: it is a folder or a device. Name a file.")
-        with draft.open("xb") as file:
+        with draft.open("x+b") as file:
             yield file
             file.flush()
-            os.fsync(file.fileno())
+            if is_durable:
+                os.fsync(file.fileno())
         if target.exists():
             draft.chmod(target.stat().st_mode)
         draft.replace(target)
@@ -124,7 +140,7 @@ def _replacing(path: Path) -> Iterator[BinaryIO]:
             draft.unlink()
 
 
-def _read(archive: zipfile.ZipFile, file_bytes: int) -> Any:
+def _read(archive: zipfile.ZipFile, file_bytes: int, build: Build) -> Any:
     members = archive.infolist()
     sizes = {member.filename: member.file_size for member in members}
     header = None
@@ -144,7 +160,7 @@ def _read(archive: zipfile.ZipFile, file_bytes: int) -> Any:
         raise _Refusal("is compressed or claims more than it holds. Give one written by save().")
     audit = _Audit(header, {name.removesuffix(".npy"): size for name, size in sizes.items()})
     arrays = {name: _array(archive, f"{name}.npy") for name in audit.arrays}
-    return Decoder(header["records"], arrays, _Builder()).decode(header["content"])
+    return Decoder(header["records"], arrays, build).decode(header["content"])
 
 
 def _array(archive: zipfile.ZipFile, name: str) -> Any:
@@ -152,6 +168,11 @@ def _array(archive: zipfile.ZipFile, name: str) -> Any:
     if listed.compress_type:
         raise ValueError(f"{name} is compressed")
     with archive.open(listed) as member:
+        # NumPy parses a header as Python, so it must never see a damaged one. Reading to the end
+        # tests the checksum.
+        while member.read(_CHUNK_BYTES):
+            pass
+        member.seek(0)
         # NumPy allocates whatever a header claims, so compare the claim with the member first.
         np.lib.format.read_magic(member)
         shape, _, dtype = np.lib.format.read_array_header_1_0(member)
@@ -186,7 +207,7 @@ class _Audit:
             self._depths[name] = self._depth(list(fields.values()))
             if kind == QOBJ:
                 # A model copies each operator that it is given.
-                self._bytes += 8 * _checked_states(fields["shape"])
+                self._bytes += 8 * _checked_rows(fields["shape"])
                 self._copied_bytes[name] = self._bytes - before
             elif kind not in STORABLE or not set(fields) <= set(parameters(kind)):
                 raise _Refusal(
@@ -220,41 +241,14 @@ class _Audit:
         self.arrays.add(array)
 
 
-def _checked_states(shape: list[int]) -> int:
+def _checked_rows(shape: list[int]) -> int:
     if min(shape) < 1:
         raise ValueError(f"an operator has the shape {shape}")
-    if max(shape) > MAX_STATES:
-        raise _Refusal(
-            f"has an operator on {max(shape)} states, past the limit of {MAX_STATES}. "
-            "Save a smaller system."
-        )
     return max(shape)
 
 
-class _Builder:
-    """Calls the constructors. Models that differ only in H share the rest, as samples do."""
-
-    def __init__(self) -> None:
-        self._models: dict[tuple[Any, ...], TransportModel] = {}
-
-    def __call__(self, cls: type, fields: dict[str, Any]) -> Any:
-        if cls is ControlProblem and fields.get("edges") is None:
-            raise ValueError("a problem has no edges")  # the default could be millions of them
-        return self._model(**fields) if cls is TransportModel else cls(**fields)
-
-    def _model(self, H: Any, c_ops: Any, rho0: Any, target: Any, labels: Any) -> TransportModel:
-        H = as_operator("H", H)
-        pattern = entries(H)  # decides which states are sites
-        operators = map(id, (rho0, target, *c_ops))
-        key = str(H.dims), pattern.row.tobytes(), pattern.col.tobytes(), *labels, *operators
-        if key in self._models:
-            require_hermitian("H", H)
-            return self._models[key]._with(H=H)
-        self._models[key] = TransportModel(H, c_ops, rho0, target, labels=labels)
-        return self._models[key]
-
-
 @functools.cache
-def _libraries() -> dict[str, str]:
+def libraries() -> dict[str, str]:
+    """Return the versions of the package and of all that it computes with."""
     others = {name: importlib.metadata.version(name) for name in _LIBRARIES}
     return {FORMAT: __version__, "python": platform.python_version(), **others}

@@ -137,7 +137,7 @@ def test_a_foreign_file_is_refused(path, write):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda header, *_: header.update(version=2), "format version 2.*Upgrade"),
+        (lambda header, *_: header.update(version=3), "format version 3.*Upgrade"),
         (lambda _, record, __: record.update(type="chirp"), "chirp.*Upgrade"),
         (lambda _, record, __: record["fields"].update(phase=1), "pulse.*Upgrade"),
         (lambda _, record, __: record["fields"].update(T=-1), "damaged.*T must be"),
@@ -166,7 +166,45 @@ def test_a_pickled_array_is_never_run(path):
     assert not witness.exists()
 
 
-def test_what_could_not_be_opened_is_not_written(tmp_path):
-    with pytest.raises(ValueError, match="past the limit of 5000"):
-        qh.save(qt.qeye(5001), tmp_path / "large.npz")
+@pytest.mark.parametrize(
+    "value", [np.empty((10**7, 0)), qt.QobjEvo([qt.sigmax(), [qt.sigmaz(), lambda t: t]])]
+)
+def test_what_could_not_be_opened_is_not_written(tmp_path, value):
+    with pytest.raises(ValueError, match=r"could not be loaded again|cannot be saved"):
+        qh.save([PULSE, value], tmp_path / "a.npz")
     assert not os.listdir(tmp_path)
+
+
+RESTRICTED = qt.enr_destroy([2, 3, 2], 2)[1]
+
+
+@pytest.mark.parametrize(
+    "operator",
+    [
+        RESTRICTED,
+        qt.enr_fock([2, 3, 2], 2, [0, 1, 1]),
+        qt.enr_fock([2, 3, 2], 2, [0, 1, 1]).dag(),
+        qt.enr_identity([2, 2], 2),
+        qt.lindblad_dissipator(RESTRICTED),
+        qt.operator_to_vector(RESTRICTED),
+        RESTRICTED & qt.sigmax(),
+        qt.qeye(10**5),
+        1e-30 * qt.destroy(4),
+    ],
+    ids=lambda operator: str(operator.shape),
+)
+def test_an_operator_keeps_its_space_whatever_its_size(path, operator):
+    qh.save(operator, path)
+    loaded = qh.load(path)
+    # QuTiP refuses to add operators whose spaces differ.
+    assert not np.any((loaded - operator).to("csr").data.as_scipy().data)
+    assert loaded.data.as_scipy().nnz > 0
+
+
+def test_an_operator_that_claims_a_vast_space_is_refused_before_it_is_listed(path):
+    qh.save(RESTRICTED, path)
+    space = {"dict": [["levels", [2] * 200], ["excitations", 100]]}
+    dims = {"dict": [["spaces", [space, space]]]}
+    rewrite(path, lambda _, record, __: record["fields"].update(dims=dims))
+    with pytest.raises(ValueError, match="larger than the operator"):
+        qh.load(path)

@@ -3,11 +3,34 @@
 import csv
 import html
 import io
+import locale
+import sys
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 _FORMULAS = ("=", "+", "-", "@")
+_SPELLINGS = {
+    **dict.fromkeys("−–—", "-"),
+    **dict.fromkeys("·×", "*"),
+    **dict.fromkeys("‘’", "'"),
+    **dict.fromkeys("“”", '"'),
+    "±": "+/-",
+    "→": "->",
+    "←": "<-",
+    "↔": "<->",
+    "≤": "<=",
+    "≥": ">=",
+    "≈": "~",
+    "…": "...",
+    "√": "sqrt",
+    "∞": "inf",
+    "†": "+",
+    "ħ": "hbar",
+    "⁻": "^-",
+    "²": "^2",
+    "³": "^3",
+}
 
 
 @dataclass(frozen=True)
@@ -21,12 +44,16 @@ class Table:
     notes: Sequence[str] = ()
 
     def text(self) -> str:
-        """Return the table in aligned columns."""
-        lines = [[printable(cell) for cell in line] for line in (self.header, *self._cells())]
+        """Return the table in aligned columns, in characters that can be printed here."""
+
+        def shown(text: str) -> str:
+            return legible(printable(text))
+
+        lines = [[shown(cell) for cell in line] for line in (self.header, *self._cells())]
         widths = [max(map(_width, column)) for column in zip(*lines, strict=True)]
         is_text = self._text_columns()
         body = ["  ".join(map(_padded, line, widths, is_text)).rstrip() for line in lines]
-        parts = [printable(self.title), *body, *map(printable, self.notes)]
+        parts = [shown(self.title), *body, *map(shown, self.notes)]
         return "\n".join(part for part in parts if part)
 
     def html(self) -> str:
@@ -79,6 +106,40 @@ class Tabular:
 def printable(text: str) -> str:
     """Spell out control characters, so that a label cannot steer the terminal."""
     return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
+
+
+def legible(text: str) -> str:
+    """Spell out what standard output, or a file opened with no encoding, could not take.
+
+    So η is "eta" in Windows-1252 or ASCII, and stays as it is in UTF-8.
+    """
+    if text.isascii():
+        return text
+    for encoding in getattr(sys.stdout, "encoding", None), locale.getpreferredencoding(False):
+        if isinstance(encoding, str) and not _fits(text, encoding):
+            text = "".join(char if _fits(char, encoding) else _spelled(char) for char in text)
+    return text
+
+
+def _fits(text: str, encoding: str) -> bool:
+    try:
+        text.encode(encoding)
+    except (UnicodeError, LookupError):
+        return text.isascii()
+    return True
+
+
+def _spelled(char: str) -> str:
+    if char in _SPELLINGS:
+        return _SPELLINGS[char]
+    plain = unicodedata.normalize("NFKC", char)  # ₀ is 0, and µ is μ
+    if plain.isascii():
+        return plain
+    match unicodedata.name(plain[0], "").split():
+        case ["GREEK", size, "LETTER", name] if len(plain) == 1:
+            name = name.lower().replace("lamda", "lambda")
+            return name.capitalize() if size == "CAPITAL" else name
+    return char.encode("ascii", "backslashreplace").decode()
 
 
 def _formatted(value: object, spec: str) -> str:

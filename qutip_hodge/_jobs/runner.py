@@ -1,29 +1,31 @@
 """Running independent jobs, here or on any executor, with progress and checkpoints."""
 
 import contextlib
-import functools
-import importlib
+import math
 import multiprocessing
 import os
-import queue
-import uuid
-from collections.abc import Callable, Generator, Sequence
-from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any
 
-from qutip.ui.progressbar import progress_bars
-
 from .._base import checks
+from .._base.memory import machine_bytes
 from .checkpoint import Checkpoint
-from .threads import ONE_BLAS_THREAD, available_cpus, thread_limit
-from .workers import WORKERS, Futures, Tasks, submitted
+from .lines import Report, Terms
+from .progress import Progress, as_progress
+from .rounds import run_here, run_on, run_on_workers
+from .stopping import INTERRUPTED, Stop
+from .tasks import Outcome, Parcels, Task
+from .threads import ONE_BLAS_THREAD, allowed_threads, available_cpus, thread_limit
+from .workers import WORKERS
 
 CheckpointPath = str | os.PathLike[str] | None
 _Job = tuple[Any, ...]
-_Outcomes = Generator[tuple[int, Any], None, None]
 
-_BAR_PACKAGES = {"tqdm": "tqdm", "html": "IPython"}
+_PROCESS_BYTES = 300e6  # of Python with QuTiP and numba loaded
+_START_SECONDS = 10  # with less time left than this, workers would take too much of it to start
 
 
 class JobError(RuntimeError):
@@ -41,76 +43,154 @@ class JobError(RuntimeError):
     errors: dict[int, BaseException]
 
 
+@dataclass(frozen=True)
+class Following:
+    """How the caller follows jobs that report their steps and can be cut short."""
+
+    #: Is given a job's index and each step that it shows. None where nobody watches.
+    show: Callable[[int, Any], None] | None = None
+    #: Is given a job's index and each of its drafts, and then its result.
+    note: Callable[[int, Any], None] = lambda index, value: None
+    #: The age in seconds from which an unfinished job is worth resuming.
+    draft_after: float = math.inf
+    #: The most steps of a job. A lone one counts these as its progress.
+    steps: int = 0
+
+
 class Runner:
     """The one place where work is shared out, shown and kept.
 
-    ``subject`` is the problem that a checkpoint belongs to.
+    ``subject`` is the problem that a checkpoint belongs to; `Checkpoint` explains ``was_revised``.
     """
 
     def __init__(
         self,
         subject: object,
-        progress_bar: str | bool | None = False,
+        progress_bar: Any = False,
         num_cpus: int | None = None,
         executor: Executor | None = None,
         checkpoint: CheckpointPath = None,
+        *,
+        stop: Stop | None = None,
+        was_revised: bool = False,
     ) -> None:
-        if hasattr(executor, "get_executor"):
-            raise ValueError("executor is a Dask client. Pass client.get_executor() instead.")
-        if isinstance(executor, type) or not (executor is None or hasattr(executor, "submit")):
-            raise ValueError(
-                "executor must be a concurrent.futures.Executor, such as ThreadPoolExecutor(2), "
-                f"but got {executor!r}."
-            )
-        if executor is not None and num_cpus is not None:
-            raise ValueError(
-                "Give num_cpus or executor, not both: an executor has its own workers."
-            )
-        self._style, self._executor = _checked_style(progress_bar), executor
+        _check_executor(executor, num_cpus)
+        self._progress, self._executor = as_progress(progress_bar), executor
         self._cpus = available_cpus() if num_cpus is None else checks.count("num_cpus", num_cpus)
+        self._threads = allowed_threads() if num_cpus is None else self._cpus
         # A daemon, such as a worker of multiprocessing.Pool, may not start processes.
-        self._has_local_workers = (
-            executor is None and self._cpus > 1 and not multiprocessing.current_process().daemon
+        self._may_start_workers = executor is None and not multiprocessing.current_process().daemon
+        self._checkpoint = (
+            None if checkpoint is None else Checkpoint(checkpoint, subject, was_revised)
         )
-        self._checkpoint = None if checkpoint is None else Checkpoint(checkpoint, subject)
+        self._stop, self._parcels = stop or Stop(), Parcels()
+        #: Returns the bytes that one job may need. Fewer workers are used if all would not fit.
+        self.job_bytes: Callable[[], float] = lambda: 0.0
+        #: Whether a stop has cut a job short, or kept one from starting.
+        self.has_cut_jobs = False
+
+    @contextlib.contextmanager
+    def limits(self) -> Iterator[None]:
+        """Hold what this process computes between rounds to the cores that it was given."""
+        with ONE_BLAS_THREAD, thread_limit(self._threads):
+            yield
 
     def warm_up(self) -> None:
         """Start the local workers, so that they do their imports while this process works."""
-        if self._has_local_workers:
-            WORKERS.submit(self._cpus, dict.fromkeys(range(self._cpus), _import_kernels))
+        if (size := self._workers()) > 1:
+            WORKERS.submit(size, dict.fromkeys(range(size), _import_compiler))
+
+    def dismiss(self) -> None:
+        """End the local workers, which would otherwise wait a while for another call."""
+        if self._may_start_workers and self._cpus > 1:
+            WORKERS.kill()
 
     def map(
-        self, label: str, function: Callable[..., Any], jobs: Sequence[_Job], ticks: int = 0
+        self,
+        label: str,
+        function: Callable[..., Any],
+        jobs: Sequence[_Job],
+        shared: Iterable[Any] = (),
+        following: Following | None = None,
+        weight: float = 1.0,
     ) -> list[Any]:
         """Return ``function(*job)`` for each job, in order.
 
-        A lone job shows its own progress if ``ticks`` says how often it may call ``tick=``.
+        ``shared`` names large objects that many jobs hold, and that do not change: they are hashed
+        and sent once. With ``following``, the call is ``function(line, *job)``, with a `Line`. Such
+        a job can be cut short by a stop, and gives None if it had nothing yet; others run on.
+        A job needs ``weight`` times the usual memory.
         """
-        checkpoint = self._checkpoint
-        keys = checkpoint.keys(function, jobs) if checkpoint else []
-        results = checkpoint.finished(keys) if checkpoint else {}
-        pending = {index: job for index, job in enumerate(jobs) if index not in results}
-        if self._style and jobs:
-            resumed = f" ({len(results)} of {len(jobs)} from the checkpoint)" if results else ""
-            print(f"{label}{resumed}", flush=True)
+        if not jobs:
+            return []
+        shared = list(shared)
+        self._parcels.hold(shared)
+        keys = self._checkpoint.keys(function, jobs, shared) if self._checkpoint else []
+        ledger = _Ledger(self._checkpoint, keys, self._progress, self._stop, following)
+        pending = {index: job for index, job in enumerate(jobs) if index not in ledger.results}
+        if ledger.results:
+            label += f" ({len(ledger.results)} of {len(jobs)} from the checkpoint)"
+        if following and self._stop.reason:
+            ledger.drafts(pending)
+        else:
+            self._run(label, function, pending, ledger, following, weight)
+        if ledger.errors:
+            raise self._failure(label, ledger.results, ledger.errors)
+        self.has_cut_jobs |= len(ledger.results) < len(jobs)
+        return [
+            ledger.results.get(index, ledger.unfinished.get(index)) for index in range(len(jobs))
+        ]
 
-        errors = {}
+    def _run(
+        self,
+        label: str,
+        function: Callable[..., Any],
+        jobs: dict[int, _Job],
+        ledger: "_Ledger",
+        following: Following | None,
+        weight: float,
+    ) -> None:
+        # What is left to do after a stop is brief, and must not wait for others' workers.
+        executor = None if self._stop.reason else self._executor
+        workers = self._workers(weight) if len(jobs) > 1 else 1
+        threads = 1 if executor else self._threads
+        if workers > 1:
+            threads = max(1, min(threads, self._cpus // min(workers, len(jobs))))
+        if threads > 1:
+            threads = max(1, min(threads, self._fitting(weight) // min(workers, len(jobs) or 1)))
+        terms, drafts = None, {}
+        if following:
+            deadline = time.time() + self._stop.seconds_left
+            terms = Terms(following.show is not None, following.draft_after, deadline)
+            drafts = ledger.drafts(jobs)
+        tasks = {
+            index: Task(function, job, index, threads, terms, drafts.get(index))
+            for index, job in jobs.items()
+        }
+        steps = following.steps if following and len(jobs) == 1 and executor is None else 0
+        ledger.counts_steps = steps > 0
+        self._progress.begin(label, steps or len(jobs))
         try:
-            with contextlib.closing(self._with_progress(function, pending, ticks)) as outcomes:
-                for index, outcome in outcomes:
-                    if isinstance(outcome, BaseException):
-                        errors[index] = outcome
-                        continue
-                    results[index] = outcome
-                    if checkpoint:
-                        checkpoint.put(keys[index], outcome)
-        except BaseException:
-            if self._has_local_workers:
-                WORKERS.kill()
-            raise
-        if errors:
-            raise self._failure(label, results, errors)
-        return [results[index] for index in range(len(jobs))]
+            if executor is not None and tasks:
+                run_on(executor, tasks, self._parcels, ledger, self._stop)
+            elif workers > 1:
+                run_on_workers(workers, tasks, self._parcels, ledger, self._stop)
+            else:
+                run_here(tasks, ledger, self._stop)
+        finally:
+            self._progress.end()
+
+    def _workers(self, weight: float = 1.0) -> int:
+        """Return how many local workers to use. One means this process."""
+        if not self._may_start_workers or self._cpus == 1 or self._stop.reason:
+            return 1
+        size = max(1, min(self._cpus, self._fitting(weight) - 1))  # this process holds a share too
+        is_hurried = self._stop.seconds_left < _START_SECONDS and not WORKERS.are_ready(size)
+        return 1 if is_hurried else size
+
+    def _fitting(self, weight: float) -> int:
+        """Return how many jobs this machine has the memory for at once."""
+        return int(machine_bytes() // (weight * self.job_bytes() + _PROCESS_BYTES))
 
     def _failure(
         self, label: str, results: dict[int, Any], errors: dict[int, BaseException]
@@ -130,121 +210,87 @@ class Runner:
         failure.results, failure.errors, failure.__cause__ = results, errors, first
         return failure
 
-    def _with_progress(
-        self, function: Callable[..., Any], jobs: dict[int, _Job], ticks: int
-    ) -> _Outcomes:
-        if not jobs:
-            return
-        ticking = self._executor is None and len(jobs) == 1 and ticks > 0
-        bar = progress_bars[self._style](ticks if ticking else len(jobs))
-        if ticking:
-            function = functools.partial(function, tick=bar.update)
-        try:
-            with contextlib.closing(self._run(function, jobs)) as outcomes:
-                for outcome in outcomes:
-                    yield outcome
-                    if not ticking:
-                        bar.update()
-        finally:
-            bar.finished()
 
-    def _run(self, function: Callable[..., Any], jobs: dict[int, _Job]) -> _Outcomes:
-        def tasks(threads: int) -> Tasks:
-            return {index: _Task(function, job, threads) for index, job in jobs.items()}
+class _Ledger:
+    """What has come of each job of a round. Only one that ran to its end counts as finished."""
 
-        if self._executor is not None:
-            return _run_on(self._executor, tasks(1))
-        if self._has_local_workers and len(jobs) > 1:
-            return _run_on_local_workers(self._cpus, tasks(max(1, self._cpus // len(jobs))))
-        return _run_here(tasks(self._cpus))
+    def __init__(
+        self,
+        checkpoint: Checkpoint | None,
+        keys: Sequence[str],
+        progress: Progress,
+        stop: Stop,
+        following: Following | None,
+    ) -> None:
+        self._checkpoint, self._keys, self._progress, self._stop = checkpoint, keys, progress, stop
+        self._following = following
+        self.results = checkpoint.finished(keys) if checkpoint else {}
+        #: The last that was heard of each other job: what it gave when cut short, or a draft.
+        self.unfinished: dict[int, Any] = {}
+        self.errors: dict[int, BaseException] = {}
+        self.counts_steps = False
+        for index, result in self.results.items():
+            self._note(index, result)
 
+    def drafts(self, indices: Iterable[int]) -> dict[int, Any]:
+        """Return what an earlier call left of these jobs."""
+        found = self._checkpoint.drafts(self._keys, indices) if self._checkpoint else {}
+        self.unfinished |= found
+        return found
 
-def _checked_style(progress_bar: Any) -> str | bool | None:
-    if not isinstance(progress_bar, str | bool | None) or progress_bar not in progress_bars:
-        raise ValueError(
-            "progress_bar must be False, True, 'text', 'enhanced', 'tqdm' or 'html', "
-            f"but got {progress_bar!r}."
-        )
-    if package := _BAR_PACKAGES.get(str(progress_bar).lower()):
-        try:
-            importlib.import_module(package)
-        except ImportError:
-            raise ValueError(
-                f"progress_bar={progress_bar!r} needs {package}. Install it, or use 'text'."
-            ) from None
-    return progress_bar
+    def report(self, report: Report) -> None:
+        if report.draft is not None:
+            self.unfinished[report.job] = report.draft
+            self._note(report.job, report.draft)
+            self._keep_draft(report.job, report.draft)
+        self._show(report.job, report.shown)
 
-
-@dataclass(frozen=True, eq=False, repr=False)
-class _Task:
-    """A job as one callable, since Dask would look inside its arguments for tasks of its own."""
-
-    function: Callable[..., Any]
-    job: _Job
-    threads: int
-
-    def __call__(self) -> Any:
-        with ONE_BLAS_THREAD, thread_limit(self.threads):
-            return self.function(*self.job)
-
-    def __dask_tokenize__(self) -> str:
-        # Or Dask merges equal jobs, and cancelling one call's would cancel another's.
-        return uuid.uuid4().hex
-
-
-def _run_here(tasks: Tasks) -> _Outcomes:
-    for index, task in tasks.items():
-        try:
-            outcome = task()
-        except Exception as error:
-            outcome = error
-        yield index, outcome
-
-
-def _run_on(executor: Executor, tasks: Tasks) -> _Outcomes:
-    futures: Futures = {}
-    try:
-        for index, task in tasks.items():
-            futures[index] = submitted(executor, task)
-        yield from _as_finished(futures)
-    finally:
-        for future in futures.values():
-            future.cancel()
-
-
-def _run_on_local_workers(size: int, tasks: Tasks) -> _Outcomes:
-    while tasks:
-        lost = []
-        for index, outcome in _as_finished(WORKERS.submit(size, tasks)):
-            if isinstance(outcome, BrokenExecutor):
-                lost.append(index)
-            else:
-                yield index, outcome
-        # A dying worker takes all the pool's jobs along. They start in order, so the culprit is
-        # among the first; run alone, only it fails.
-        lost.sort()
-        for index in lost[:size]:
-            yield from _as_finished(WORKERS.submit(size, {index: tasks[index]}))
-        tasks = {index: tasks[index] for index in lost[size:]}
-
-
-def _as_finished(futures: Futures) -> _Outcomes:
-    # Unlike as_completed, a callback also hears of a future that its executor cancelled.
-    finished: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
-    indices = {future: index for index, future in futures.items()}
-    for future in indices:
-        future.add_done_callback(finished.put)
-    while indices:
-        try:
-            future = finished.get(timeout=1)  # with a timeout, Ctrl-C gets through on Windows too
-        except queue.Empty:
-            continue
-        if future.cancelled():
-            yield indices.pop(future), CancelledError("The executor cancelled the job.")
+    def outcome(self, index: int, outcome: Outcome | BaseException) -> None:
+        if isinstance(outcome, BaseException):
+            # Ctrl-C in a terminal also breaks the user's own pool.
+            if not (self._following and self._stop.reason == INTERRUPTED):
+                self.errors[index] = outcome
+        elif outcome.reason is None:
+            self.results[index] = outcome.value
+            self._note(index, outcome.value)
+            if self._checkpoint:
+                self._checkpoint.put(self._keys[index], outcome.value)
+            self._show(index, outcome.unsent)
         else:
-            error = future.exception()
-            yield indices.pop(future), future.result() if error is None else error
+            self._stop.set(outcome.reason)
+            if outcome.value is not None:
+                self.unfinished[index] = outcome.value
+                self._note(index, outcome.value)
+            self._keep_draft(index, outcome.draft)
+        self._progress.update(0 if self.counts_steps else 1)
+
+    def pulse(self, steps: int) -> None:
+        self._progress.update(steps if self.counts_steps else 0)
+
+    def _note(self, index: int, value: Any) -> None:
+        if self._following:
+            self._following.note(index, value)
+
+    def _show(self, index: int, shown: Any) -> None:
+        if shown is not None and self._following and self._following.show:
+            self._following.show(index, shown)
+
+    def _keep_draft(self, index: int, draft: Any) -> None:
+        if self._checkpoint and draft is not None:
+            self._checkpoint.put_draft(self._keys[index], draft)
 
 
-def _import_kernels() -> None:
-    from ..dynamics.site import tiled  # noqa: F401
+def _check_executor(executor: Any, num_cpus: int | None) -> None:
+    if hasattr(executor, "get_executor"):
+        raise ValueError("executor is a Dask client. Pass client.get_executor() instead.")
+    if isinstance(executor, type) or not (executor is None or hasattr(executor, "submit")):
+        raise ValueError(
+            "executor must be a concurrent.futures.Executor, such as ThreadPoolExecutor(2), "
+            f"but got {executor!r}."
+        )
+    if executor is not None and num_cpus is not None:
+        raise ValueError("Give num_cpus or executor, not both: an executor has its own workers.")
+
+
+def _import_compiler() -> None:
+    import numba  # noqa: F401

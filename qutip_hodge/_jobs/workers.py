@@ -1,15 +1,16 @@
 """The worker processes of this machine: a loky pool that lasts from call to call."""
 
+import math
 import multiprocessing.util
 import os
 import signal
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
 from typing import Any
 
-Tasks = dict[int, Callable[[], Any]]
+Calls = Mapping[int, Callable[[], Any]]
 Futures = dict[int, Future[Any]]
 
 _IDLE_SECONDS = 60  # after which a worker gives its memory back
@@ -34,6 +35,8 @@ class _Pool:
         import loky
 
         self.size, self.owner = size, os.getpid()
+        # A list, since a callback that held the pool would keep it from ending when dropped.
+        self._last_word = [-math.inf]
         self._executor = loky.ProcessPoolExecutor(
             size, timeout=_IDLE_SECONDS, initializer=_start_worker, initargs=(self.owner,)
         )
@@ -46,14 +49,26 @@ class _Pool:
             exitpriority=_EXIT_PRIORITY,
         )
 
-    def submit(self, tasks: Tasks) -> Futures:
+    def submit(self, tasks: Calls) -> Futures:
         def submit_all() -> Futures:
             _block_interrupts()
             return {index: submitted(self._executor, task) for index, task in tasks.items()}
 
         # Submitting starts processes. On another thread, Ctrl-C cannot leave one half started.
         with ThreadPoolExecutor(1) as starter:
-            return starter.submit(submit_all).result()
+            futures = starter.submit(submit_all).result()
+        last_word = self._last_word
+
+        def heard(future: Future[Any]) -> None:
+            last_word[0] = time.monotonic()
+
+        for future in futures.values():
+            future.add_done_callback(heard)
+        return futures
+
+    @property
+    def is_ready(self) -> bool:
+        return time.monotonic() - self._last_word[0] < _IDLE_SECONDS
 
 
 class _LocalWorkers(threading.local):
@@ -61,7 +76,7 @@ class _LocalWorkers(threading.local):
 
     _pool: _Pool | None = None
 
-    def submit(self, size: int, tasks: Tasks) -> Futures:
+    def submit(self, size: int, tasks: Calls) -> Futures:
         """Give tasks to this many workers, starting them if need be."""
         try:
             if self._pool and (self._pool.size, self._pool.owner) == (size, os.getpid()):
@@ -75,6 +90,11 @@ class _LocalWorkers(threading.local):
         except BaseException:
             self.kill()
             raise
+
+    def are_ready(self, size: int) -> bool:
+        """Tell whether this many workers have started, and have not yet ended for want of work."""
+        pool = self._pool
+        return pool is not None and (pool.size, pool.owner) == (size, os.getpid()) and pool.is_ready
 
     def kill(self) -> None:
         """End the workers at once, whatever they are doing."""

@@ -27,7 +27,7 @@ _DEPTH_TOLERANCE = 1e-3
 
 def optimize_all(runner: Runner, label: str, jobs: Sequence[Job]) -> list[Run]:
     """Run each optimisation."""
-    return runner.map(label, optimize, jobs, ticks=jobs[0][2].length if jobs else 0)
+    return runner.map(label, optimize, jobs, [job[0].model for job in jobs])
 
 
 def best(runs: Sequence[Run]) -> Run:

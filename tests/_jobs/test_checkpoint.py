@@ -82,7 +82,7 @@ def test_other_settings_and_other_releases_do_not_take_the_kept_jobs(tmp_path, m
     counted(call, tmp_path)
     for change in {"seed": 1}, {"gradient": "endpoint"}:
         assert counted(call, tmp_path, **change) == (fingerprint(call(num_cpus=1, **change)), 3)
-    monkeypatch.setattr(checkpoint, "__version__", "99")
+    monkeypatch.setattr(checkpoint, "SOURCE", "edited")
     assert counted(call, tmp_path)[1] == 3
 
 

@@ -62,7 +62,9 @@ class Links:
         mirrors = own + len(labels)
         if exponents.partners is not None:
             partners = exponents.partners
-            mirrors = np.array([numbers[tuple(sorted(partners[k] for k in each))] for each in labels])
+            mirrors = np.array(
+                [numbers[tuple(sorted(partners[k] for k in each))] for each in labels]
+            )
         self._sides = np.sign(mirrors - own)
         self._items = (np.cumsum(self._sides >= 0) - 1)[np.minimum(own, mirrors)]
         self._basis = RealBasis(self._sides[self._sides >= 0] > 0)

@@ -24,7 +24,9 @@ class RealBasis:
         self.size = len(has_partner) + pairs
         #: The place of each item's y, which means nothing for a lone item, and of its x.
         self.imaginary = has_partner.cumsum() - 1
-        self.real = np.where(has_partner, pairs + self.imaginary, 2 * pairs - 1 + (~has_partner).cumsum())
+        self.real = np.where(
+            has_partner, pairs + self.imaginary, 2 * pairs - 1 + (~has_partner).cumsum()
+        )
 
     def matrices(self, images: Listing, sides: IntArray) -> Listing:
         """Return real matrices, from the images of the items under maps that respect the pairs.

@@ -100,7 +100,9 @@ class _Fitter:
             is_jump = fits & is_rough & (shares < _JUMP_LENGTH)
             jumps += [starts[is_jump], ends[is_jump]]
 
-            fresh = _Seen(fresh.times[~fits].ravel(), fresh.values[:, ~fits].reshape(len(errors), -1))
+            fresh = _Seen(
+                fresh.times[~fits].ravel(), fresh.values[:, ~fits].reshape(len(errors), -1)
+            )
             self._history.append(fresh)
             seen = _Seen(np.append(seen.times, fresh.times), np.hstack([seen.values, fresh.values]))
             starts, ends, before = starts[~fits], ends[~fits], errors[:, ~fits].repeat(2, axis=1)
@@ -127,11 +129,18 @@ class _Fitter:
         return series, errors, sizes, spreads, _Seen(times, values)
 
     def _against(
-        self, seen: _Seen, starts: FloatArray, ends: FloatArray, series: FloatArray, errors: FloatArray
+        self,
+        seen: _Seen,
+        starts: FloatArray,
+        ends: FloatArray,
+        series: FloatArray,
+        errors: FloatArray,
     ) -> tuple[_Seen, FloatArray]:
         """Return the earlier values that lie in these pieces, and the errors with theirs."""
         piece = np.maximum(starts.searchsorted(seen.times) - 1, 0)
-        inside = (seen.times > starts[piece] + self._margin) & (seen.times < ends[piece] - self._margin)
+        inside = (seen.times > starts[piece] + self._margin) & (
+            seen.times < ends[piece] - self._margin
+        )
         piece, seen = piece[inside], _Seen(seen.times[inside], seen.values[:, inside])
         points = 2 * (seen.times - starts[piece]) / (ends - starts)[piece] - 1
         for own, own_series, values in zip(errors, series, seen.values, strict=True):

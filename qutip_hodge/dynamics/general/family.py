@@ -85,7 +85,9 @@ class Family:
         self._coherent = self._repeated(space.matrices(coherent))
         constant = [self._repeated(space.matrices(fixed).merged())]
         if self._links:
-            constant.append(kron(self._links.couplings, space.matrices(couplings).merged(), space.size))
+            constant.append(
+                kron(self._links.couplings, space.matrices(couplings).merged(), space.size)
+            )
             diagonal = np.arange(space.size)
             identity = Listing(0 * diagonal, diagonal, diagonal, np.ones(space.size))
             constant.append(kron(self._links.decay, identity, space.size))
@@ -100,7 +102,10 @@ class Family:
         self.channel_starts = self.controls.part.searchsorted(np.arange(n_channels + 1))
         own_parts = space.matrices(parts).merged() if varying else NOTHING
         self._parts = self._repeated(own_parts)
-        each = [own_parts.taken(own_parts.part == j) for j in range(len(varying.parts) if varying else 0)]
+        each = [
+            own_parts.taken(own_parts.part == j)
+            for j in range(len(varying.parts) if varying else 0)
+        ]
         self.timeline = timeline(np.array([_norm(*part[1:], space.size) for part in each]))
         self._forms: dict[int, tuple[kernel.Matrix, np.ndarray]] = {}
 
@@ -114,7 +119,11 @@ class Family:
         rate = _norm(self.rows, self.columns, drift, self.size)
         if self._copies == 1:
             return rate, rate
-        rows, columns, size = self.rows - self._rho.start, self.columns - self._rho.start, self._space.size
+        rows, columns, size = (
+            self.rows - self._rho.start,
+            self.columns - self._rho.start,
+            self._space.size,
+        )
         own = (np.minimum(rows, columns) >= 0) & (np.maximum(rows, columns) < size)
         return rate, _norm(rows[own], columns[own], drift[own], size)
 
@@ -166,7 +175,9 @@ class Family:
         arranged, places, count = arrange(rows, columns, self.size)
         values = np.bincount(places[n_constant:], self._parts.value, count)
         of_controls = places[n_drift:n_constant].astype(np.uint32)
-        matrix = kernel.Matrix(arranged, values, self.channel_starts, of_controls, self.controls.value)
+        matrix = kernel.Matrix(
+            arranged, values, self.channel_starts, of_controls, self.controls.value
+        )
         return matrix, places[:n_drift].copy()
 
     def _repeated(self, matrices: Listing) -> Listing:

@@ -81,7 +81,10 @@ def sweep(
     """Move each row of ``states`` through the steps, in place."""
     length, n_parts = states.shape[1], len(time.norms)
     values, rest = work[: len(matrix.drift)], work[len(matrix.drift) :]
-    terms, rest = rest[: (MAX_TERMS + 1 + n_parts) * length], rest[(MAX_TERMS + 1 + n_parts) * length :]
+    terms, rest = (
+        rest[: (MAX_TERMS + 1 + n_parts) * length],
+        rest[(MAX_TERMS + 1 + n_parts) * length :],
+    )
     costates, rest = rest[: LANES * length], rest[LANES * length :]
     norms, local = rest[:MAX_TERMS], rest[MAX_TERMS:]
 
@@ -101,7 +104,9 @@ def sweep(
 
         n_terms = 0
         for row in range(len(states)):
-            n_terms = _series(matrix.layout, values, s, h, degree, n_parts, local, norms, terms, states[row])
+            n_terms = _series(
+                matrix.layout, values, s, h, degree, n_parts, local, norms, terms, states[row]
+            )
         if points.action == NOTHING:
             continue
 
@@ -248,7 +253,9 @@ def _product(
         at, total = LANES * block, splat(0.0)
         if layout.in_rows:
             for e in range(item(starts, block), item(starts, block + 1)):
-                total = add_product(total, splat(item(values, e)), load(terms, operand + item(columns, e)))
+                total = add_product(
+                    total, splat(item(values, e)), load(terms, operand + item(columns, e))
+                )
         else:
             # Two sums, so that each multiply-add need not wait for the one before.
             other = multiply(load(values, at), load(terms, operand + at))
@@ -300,7 +307,10 @@ def _pair(
     for channel in range(len(gradient)):
         total = splat(0.0)
         for e in range(item(matrix.starts, channel), item(matrix.starts, channel + 1)):
-            state, costate = load(states, item(points.columns, e)), load(costates, item(points.rows, e))
+            state, costate = (
+                load(states, item(points.columns, e)),
+                load(costates, item(points.rows, e)),
+            )
             total = add_product(total, splat(item(matrix.values, e)), multiply(state, costate))
         gradient[channel] += summed(multiply(total, weights))
 

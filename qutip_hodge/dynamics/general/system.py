@@ -56,8 +56,13 @@ class GeneralBackend:
         costate_drive: Drive | None = None,
     ) -> tuple[State, FloatArray]:
         other = costate_drive or drive
-        rate, amplitudes = self._rate + max(drive.rate, other.rate), (drive.amplitudes, other.amplitudes)
-        return self._method(rate, _GRADIENT).gradient(state, costate, amplitudes, rate, rule, source)
+        rate, amplitudes = (
+            self._rate + max(drive.rate, other.rate),
+            (drive.amplitudes, other.amplitudes),
+        )
+        return self._method(rate, _GRADIENT).gradient(
+            state, costate, amplitudes, rate, rule, source
+        )
 
     def follow(self, state: State, drive: Drive) -> Iterator[Piece]:
         rate, readout = self._rate + drive.rate, self._family.readout[1]

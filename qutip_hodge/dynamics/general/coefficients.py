@@ -75,10 +75,10 @@ class _Fitter:
         while len(starts):
             if len(starts) > _MOST_PIECES + 2 * len(edges):
                 raise ValueError(
-                    f"A time-dependent coefficient of the model is not smooth even on {len(starts)} "
-                    f"pieces of the time up to T = {self._T:g}. It must give the same value at each "
-                    "call: draw any noise beforehand and pass it as an array, and take a very fast "
-                    "carrier out by a rotating frame."
+                    f"A time-dependent coefficient of the model is not smooth even on "
+                    f"{len(starts)} pieces of the time up to T = {self._T:g}. It must give the "
+                    "same value at each call: draw any noise beforehand and pass it as an array, "
+                    "and take a very fast carrier out by a rotating frame."
                 )
             series, errors, sizes, spreads, fresh = self._series(starts, ends)
             seen, errors = self._against(seen, starts, ends, series, errors)

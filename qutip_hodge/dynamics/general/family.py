@@ -1,4 +1,4 @@
-"""The real equations of systems that differ only in the values of H, such as an ensemble's samples."""
+"""The real equations of systems that differ only in the values of H, as samples of disorder do."""
 
 import functools
 from collections.abc import Callable
@@ -14,7 +14,7 @@ from ..backend import Entries
 from ..scratch import aligned_zeros
 from . import kernel, layout, maps
 from .auxiliary import Exponents, Links
-from .listing import NOTHING, Listing, joined, kron, listed, repeated
+from .listing import NOTHING, Listing, joined, kron, listed, repeated, sums_at
 from .space import Space
 from .timeline import Timeline
 from .vectors import LANES
@@ -96,7 +96,7 @@ class Family:
         #: Where the entries of the drift are.
         self.rows, self.columns = np.divmod(keys, max(self.size, 1))
         self._coherent_places, n = places[: len(self._coherent.row)], len(self._coherent.row)
-        self._constant = np.bincount(places[n:], drift.value[n:], len(keys))
+        self._constant = sums_at(places[n:], drift.value[n:], len(keys))
 
         self.controls = self._repeated(space.matrices(controls).merged())
         self.channel_starts = self.controls.part.searchsorted(np.arange(n_channels + 1))
@@ -112,7 +112,7 @@ class Family:
     def drift(self, H: sparse.csr_array) -> FloatArray:
         """Return the values of one system's constant drift, at ``rows`` and ``columns``."""
         weighed = self._coherent.value * _numbers(H)[self._live][self._coherent.part]
-        return self._constant + np.bincount(self._coherent_places, weighed, len(self._constant))
+        return self._constant + sums_at(self._coherent_places, weighed, len(self._constant))
 
     def rates(self, drift: FloatArray) -> tuple[float, float]:
         """Return a bound on the norm of a drift, and on that of its action on ρ alone."""
@@ -159,7 +159,7 @@ class Family:
             for bath in np.unique(Q.part[Q.row != Q.column]):
                 own = fed.taken(fed.part == 2 * bath)
                 reported.append(bath + 1)
-                sums = np.vstack([sums, np.bincount(own.column, own.value, self._copies)])
+                sums = np.vstack([sums, sums_at(own.column, own.value, self._copies)])
         entries = Entries(np.repeat(reported, shape[0]), *np.tile(places, len(reported)))
         return entries, sparse.csr_array(sparse.kron(sparse.csr_array(sums), one), dtype=complex)
 
@@ -173,7 +173,7 @@ class Family:
         columns[n_constant:] += length * (1 + self._parts.part)
         arrange = layout.in_rows if form == IN_LANES else layout.in_panels
         arranged, places, count = arrange(rows, columns, self.size)
-        values = np.bincount(places[n_constant:], self._parts.value, count)
+        values = sums_at(places[n_constant:], self._parts.value, count)
         of_controls = places[n_drift:n_constant].astype(np.uint32)
         matrix = kernel.Matrix(
             arranged, values, self.channel_starts, of_controls, self.controls.value

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from ..._base.checks import IntArray
+from ..._base.checks import FloatArray, IntArray
 
 
 class Listing(NamedTuple):
@@ -75,6 +75,11 @@ def located(ordered: IntArray, queries: IntArray) -> tuple[NDArray[np.bool_], In
     places = ordered.searchsorted(queries)
     found = np.append(ordered, -1)[places] == queries
     return found, places[found]
+
+
+def sums_at(places: IntArray, values: FloatArray, size: int) -> FloatArray:
+    """Return ``size`` numbers, each the sum of the values that have its place."""
+    return np.asarray(np.bincount(places, values, size), float)  # with no values they are integers
 
 
 def kron(outer: Listing, inner: Listing, size: int) -> Listing:

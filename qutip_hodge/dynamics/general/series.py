@@ -150,7 +150,7 @@ class Series:
         opens = step == steps[timeline.firsts[slots]]
         if timeline.is_constant:
             own, firsts, counts = np.unique(slots, return_index=True, return_counts=True)
-            weights = counts * lengths[firsts]
+            weights = lengths[firsts] * counts
             times = begins[firsts] + weights / 2
             values = np.add.reduceat(inside @ _WEIGHTS, firsts) / counts[:, None]
         else:

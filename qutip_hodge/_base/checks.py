@@ -52,19 +52,27 @@ def non_negative(name: str, value: Any) -> float:
 
 def real_array(name: str, value: Any) -> FloatArray:
     """Return ``value`` as an array of finite floats, copied only where its type needs it."""
+    array = _finite_array(name, value, "real numbers")
+    if array.dtype.kind == "c" and np.any(array.imag):
+        raise ValueError(f"{name} must be real, but has complex entries.")
+    return array.real.astype(float, copy=False)
+
+
+def complex_array(name: str, value: Any) -> ComplexArray:
+    """Return ``value`` as an array of finite complex numbers."""
+    return _finite_array(name, value, "numbers").astype(complex, copy=False)
+
+
+def _finite_array(name: str, value: Any, expected: str) -> NDArray[Any]:
     try:
         array = np.asarray(value)
     except ValueError:
         raise ValueError(f"{name} must be a rectangular array, but its rows differ.") from None
-    if array.dtype.kind == "c":
-        if np.any(array.imag):
-            raise ValueError(f"{name} must be real, but has complex entries.")
-        array = array.real
-    if array.dtype.kind not in "fiu":
-        raise ValueError(f"{name} must hold real numbers, but got {type(value).__name__}.")
+    if array.dtype.kind not in "fiuc":
+        raise ValueError(f"{name} must hold {expected}, but got {type(value).__name__}.")
     if not np.isfinite(array).all():
         raise ValueError(f"{name} must be finite, but holds NaN or infinity.")
-    return array.astype(float, copy=False)
+    return array
 
 
 def non_negative_array(name: str, value: Any) -> FloatArray:

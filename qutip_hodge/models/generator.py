@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from scipy import sparse
 
 from .._base.checks import ComplexArray, FloatArray
+from .operators import peak
 
 #: Stands for left · ρ · right, where None is the identity.
 Sandwich = tuple[sparse.csr_array | None, sparse.csr_array | None]
@@ -21,6 +22,11 @@ class Generator:
     decay: sparse.csr_array | None = None
     #: Acts on ρ stacked by column.
     superoperator: sparse.csr_array | None = None
+
+    def largest_entry(self) -> float:
+        """Return the largest frequency or rate among the entries."""
+        rates = (peak(jump) ** 2 for jump in self.jumps)
+        return max(peak(self.H), peak(self.decay), peak(self.superoperator), *rates)
 
     def sandwiches(self) -> list[Sandwich]:
         """Return all but the superoperator, as terms left · ρ · right."""

@@ -1,42 +1,74 @@
 """The model: what the system is, and what counts as success."""
 
 import copy
-from collections.abc import Iterable, Sequence
-from typing import Any, Self
+import functools
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple, Self
 
-import numpy as np
 import qutip as qt
+from scipy import sparse
 
 from .._base import checks
+from .._base.frozen import Frozen
 from .._base.records import storable
 from .._base.tables import Table, Tabular
+from .drift import Drift
 from .edges import Edge, EdgesLike, as_edges, site_index
+from .ends import cut, has_loss_and_sink
 from .generator import Baths, Generator, Varying
-from .operators import as_density_matrix, as_operator, entries, require_hermitian
+from .nodes import as_nodes
+from .operators import (
+    Space,
+    as_csr,
+    as_density_matrix,
+    as_hermitian,
+    as_operator,
+    eigenvalue_range,
+    fixed_operator,
+)
+
+_ARGUMENTS = ("H", "c_ops", "rho0", "target", "labels", "nodes", "args", "tlist")
+
+
+class Stricter(NamedTuple):
+    """A model that checks an approximation. With a ``reference``, only their difference counts."""
+
+    model: "TransportModel"
+    reference: "TransportModel | None" = None
 
 
 @storable
-class TransportModel(Tabular):
-    """Any Lindblad system, with the efficiency η = Tr(target ρ(T)) to be maximised.
+class TransportModel(Frozen, Tabular):
+    """Any system that ``qutip.mesolve`` takes, with Tr(target ρ) to be maximised.
 
     Any consistent units serve, with ħ = 1: H in rad/ps goes with rates in 1/ps and times in ps.
+    A model does not change: `replace` returns a new one.
 
     Parameters
     ----------
-    H : Qobj
-        The constant Hermitian Hamiltonian, as an angular frequency.
-    c_ops : list of Qobj
-        The constant collapse operators, each with the square root of its rate.
+    H : Qobj, QobjEvo, or anything that QobjEvo takes
+        The Hamiltonian, as an angular frequency: Hermitian, or H₀ − iΓ/2 with a decay Γ ≥ 0. Or a
+        Liouvillian, such as ``bloch_redfield_tensor(..., fock_basis=True)``.
+    c_ops : list
+        The collapse operators, each with the square root of its rate, and any superoperators to
+        add. Each may depend on time, as H may.
     rho0 : Qobj
         The initial ket or density matrix.
     target : Qobj
         A Hermitian operator, or a ket that stands for its projector.
     labels : sequence of str, optional
         A name for each basis state, which then works wherever its index does.
+    nodes : dict, optional
+        The diagonal number operator of each of the system's own sites, by name. Currents then run
+        between these, and disorder and baths act on them.
+    args : dict, optional
+        The arguments of time-dependent terms.
+    tlist : array_like, optional
+        The times of coefficients that are arrays, in ps.
 
     Attributes
     ----------
-    H, c_ops, rho0, target
+    H, c_ops, rho0, target, nodes
         As given, ready for ``qutip.mesolve``; ``rho0`` is always a density matrix.
     labels : tuple of str
         The name of each basis state.
@@ -46,114 +78,273 @@ class TransportModel(Tabular):
         some of the excitation starts between them, these two are left out.
     """
 
+    _remedy = "Use model.replace(...), which returns a new model."
+
     def __init__(
         self,
-        H: qt.Qobj,
-        c_ops: Iterable[qt.Qobj] | None,
+        H: Any,
+        c_ops: Iterable[Any] | None,
         rho0: qt.Qobj,
         target: qt.Qobj,
         *,
         labels: Sequence[str] | None = None,
+        nodes: Mapping[str, qt.Qobj] | None = None,
+        args: dict[str, Any] | None = None,
+        tlist: Any = None,
     ) -> None:
-        self.H = as_operator("H", H)
-        require_hermitian("H", self.H)
-        dims = self.H.dims
-        if c_ops is None or isinstance(c_ops, qt.Qobj):
-            c_ops = [] if c_ops is None else [c_ops]
-        self.c_ops = [
-            as_operator(f"c_ops[{index}]", operator, dims)
-            for index, operator in enumerate(checks.listed("c_ops", c_ops))
-        ]
-        self.rho0 = as_density_matrix("rho0", rho0, dims)
-        self.target = as_operator("target", target, dims, project=True)
-        require_hermitian("target", self.target)
-        size = self.H.shape[0]
-        self.labels = as_labels(labels, size) if labels is not None else numbered(range(size))
-        self.sites = range(1, size - 1) if self._has_loss_and_sink() else range(size)
+        self._drift = Drift(H, c_ops, args=args, tlist=tlist)
+        if self._drift.is_constant and (args or tlist is not None):
+            raise ValueError(
+                f"{'args' if args else 'tlist'} is given, but neither H nor c_ops depends on time. "
+                "Leave it out. The times of a pulse are set by ControlProblem."
+            )
+        space = self.space
+        self.rho0 = as_density_matrix("rho0", rho0, space)
+        self.target = as_hermitian("target", as_operator("target", target, space, project=True))
+        self.labels = numbered(range(self.size)) if labels is None else as_labels(labels, self.size)
+        self.nodes, self.node_counts = (None, None) if nodes is None else as_nodes(nodes, space)
+        self.sites = self._sites_under(self._drift)
 
-    baths: Baths | None = None
-    nodes: Any = None
-    node_counts: Any = None
-    is_constant = True
+    def replace(self, **changes: Any) -> "TransportModel":
+        """Return this model with some of its arguments changed, and its disorder and baths kept.
+
+        Parameters
+        ----------
+        **changes
+            Any arguments of `TransportModel`, such as ``c_ops=model.c_ops + [operator]``.
+
+        Returns
+        -------
+        TransportModel
+        """
+        for name in changes:
+            checks.choice("A keyword of replace", name, _ARGUMENTS)
+        return self.map_systems(lambda system: system._replaced(changes))
+
+    def _replaced(self, changes: dict[str, Any]) -> "TransportModel":
+        return TransportModel(**self.arguments() | changes)
+
+    def arguments(self) -> dict[str, Any]:
+        """Return the arguments that would build this model again."""
+        stored = {"H": self._drift.H, "c_ops": self._drift.c_ops}
+        stored |= {"rho0": self.rho0, "target": self.target, "labels": self.labels}
+        return stored if self.nodes is None else stored | {"nodes": self.nodes}
+
+    @property
+    def H(self) -> Any:
+        """The Hamiltonian or Liouvillian: a Qobj, or a QobjEvo if it depends on time."""
+        return self._drift.qutip_H
+
+    @property
+    def c_ops(self) -> list[Any]:
+        """The collapse operators and superoperators."""
+        return self._drift.qutip_c_ops
 
     @property
     def size(self) -> int:
         """The number of basis states."""
-        return int(self.H.shape[0])
+        return self._drift.size
+
+    @property
+    def space(self) -> Space:
+        """The space of the system's operators."""
+        return self._drift.space
 
     @property
     def generator(self) -> Generator:
         """The constant part of the master equation."""
-        return Generator(entries(self.H).tocsr(), tuple(entries(L).tocsr() for L in self.c_ops))
+        return self._drift.generator
 
     def varying(self, T: float) -> Varying | None:
         """Return the part that depends on time between 0 and T (ps), if any does."""
+        return self._drift.varying(T)
+
+    @property
+    def is_constant(self) -> bool:
+        """Whether nothing but a pulse depends on time."""
+        return self._drift.is_constant
+
+    @property
+    def baths(self) -> Baths | None:
+        """The baths with memory of a single system."""
         return None
 
     @property
+    def has_baths(self) -> bool:
+        """Whether any of its systems was given baths."""
+        return False
+
+    @property
+    def is_site_network(self) -> bool:
+        """Whether the first and last states are a loss state and a sink."""
+        return self.sites[0] == 1
+
+    @functools.cached_property
+    def target_range(self) -> tuple[float, float]:
+        """The lowest and the highest eigenvalue of the target."""
+        return eigenvalue_range(as_csr(self.target))
+
+    @functools.cached_property
     def target_unit(self) -> float:
         """The size of the target, against which a change of its value is large or small."""
-        return float(np.abs(entries(self.target).data).max(initial=0)) or 1.0
+        return max(map(abs, self.target_range)) or 1.0
 
-    def _has_loss_and_sink(self) -> bool:
-        size = self.H.shape[0]
-        ends = [0, size - 1]
-        if len(self.H.dims[0]) > 1 or size < 3:
-            return False
-        for operator in (self.H, *self.c_ops):
-            matrix = entries(operator)
-            if np.any(np.isin(matrix.col, ends) & (matrix.row != matrix.col)):
-                return False
-        if [self.labels[end].strip("()") for end in ends] == ["loss", "sink"]:
-            return True
-        if not self.rho0.diag()[1:-1].any():
-            return False  # the first state is a ground state, to be driven like any other
-        # Three levels with a decaying middle are a Λ system, whose outer levels one drives.
-        jumps = map(entries, self.c_ops)
-        return size > 3 and any(np.any((L.row == size - 1) & (L.col != L.row)) for L in jumps)
-
-    def checked_edges(self, edges: EdgesLike) -> tuple[Edge, ...]:
-        """Return a user's edges as checked pairs of basis indices."""
-        return as_edges(edges, lambda name, site: site_index(name, site, self.labels, self.sites))
-
-    def _projector(self, site: int) -> qt.Qobj:
-        projector = qt.projection(self.H.shape[0], site, site, dtype="csr")
-        projector.dims = self.H.dims
-        return projector
-
-    def _with(self, **operators: Any) -> Self:
-        """Return a copy in which operators that we built ourselves replace some of these."""
-        changed = copy.copy(self)
-        vars(changed).update(operators)
-        return changed
-
-    def _sped_up(self, factor: float) -> "TransportModel":
-        """Return the same system in a unit of time that is ``factor`` times as long."""
-        c_ops = [factor**0.5 * operator for operator in self.c_ops]
-        return self._with(H=factor * self.H, c_ops=c_ops)
-
-    def fastest_rate(self) -> float:
-        """Return the largest frequency or rate among the entries of the operators."""
-        peaks = [np.abs(entries(op).data).max(initial=0) for op in (self.H, *self.c_ops)]
-        return float(max([peaks[0], *np.square(peaks[1:])]))
-
-    def state_bytes(self) -> int:
-        """Return the size of one state."""
-        return 16 * int(self.H.shape[0]) ** 2
+    @property
+    def nominal(self) -> "TransportModel":
+        """The model without disorder."""
+        return self
 
     def members(self) -> Sequence["TransportModel"]:
         """Return the single systems whose mean efficiency is this model's."""
         return (self,)
 
+    def fresh(self, samples: int, seed: int) -> "TransportModel | None":
+        """Return an ensemble of samples that no optimiser has seen, if any can be drawn."""
+        return None
+
+    def training(self) -> "TransportModel":
+        """Return the model that an optimiser should climb on."""
+        return self
+
+    def stricter(self) -> dict[str, Stricter]:
+        """Return a check of each approximation: the hierarchy's "deeper", a bath's "expansion"."""
+        return {}
+
+    def stand_in(
+        self,
+        sites: Sequence[int] | None = None,
+        samples: int | None = None,
+        depth: int | None = None,
+    ) -> "TransportModel":
+        """Return a cheaper model: these sites alone, renumbered, and at most so many or so deep."""
+        if sites is None:
+            return self
+        kept = self.states_kept(sites)
+        rho0 = as_csr(cut(self.rho0, kept))
+        if not (trace := rho0.diagonal().real.sum()):
+            raise ValueError("sites must include one on which the excitation starts.")
+        drift = self._drift.mapped(functools.partial(cut, kept=kept))
+        smaller = self._changed(
+            _drift=drift,
+            rho0=fixed_operator(rho0 / trace),
+            target=cut(self.target, kept),
+            labels=tuple(self.labels[state] for state in kept),
+            sites=range(1, len(kept) - 1),
+        )
+        if self.nodes is not None:
+            nodes = as_nodes({name: cut(n, kept) for name, n in self.nodes.items()}, drift.space)
+            vars(smaller).update(zip(("nodes", "node_counts"), nodes, strict=True))
+        return smaller
+
+    def states_kept(self, sites: Sequence[int]) -> list[int]:
+        """Return the basis of a stand-in on some sites."""
+        if not self.is_site_network or len(set(sites) & set(self.sites)) != len(sites):
+            raise ValueError(f"sites must be distinct sites of a site network, but are {sites}.")
+        return [0, *map(int, sites), self.size - 1]
+
+    def map_systems(
+        self, change: Callable[["TransportModel"], "TransportModel"]
+    ) -> "TransportModel":
+        """Return the model with each plain system changed, and its baths and samples kept."""
+        return change(self)
+
+    def map_members(
+        self, change: Callable[["TransportModel"], "TransportModel"]
+    ) -> "TransportModel":
+        """Return the model with each single system, baths and all, changed."""
+        return change(self)
+
+    def with_hamiltonian(self, H: Any) -> "TransportModel":
+        """Return the model with another H. It shares all the rest, as samples do."""
+
+        def change(system: TransportModel) -> TransportModel:
+            drift = system._drift.with_hamiltonian(H)
+            return system._changed(_drift=drift, sites=system._sites_under(drift))
+
+        return self.map_systems(change)
+
+    def shifted(self, shift: sparse.csr_array) -> "TransportModel":
+        """Return the model with a Hermitian matrix on its sites added to H, in rad/ps."""
+        return self.map_systems(lambda system: system._changed(_drift=system._drift.shifted(shift)))
+
+    def site_names(self) -> tuple[Sequence[str], range]:
+        """Return the labels and the indices of what disorder and baths act on: nodes, or sites."""
+        if self.nodes is None:
+            return self.labels, self.sites
+        return tuple(self.nodes), range(len(self.nodes))
+
+    def site_operators(self) -> list[qt.Qobj]:
+        """Return the number operator of each node, or else the projector on each site."""
+        if self.nodes is not None:
+            return list(self.nodes.values())
+        shape = self.space.shape
+        matrices = (sparse.csr_array(([1.0], ([n], [n])), shape=shape) for n in self.sites)
+        return [fixed_operator(matrix, self.space) for matrix in matrices]
+
+    def checked_edges(self, edges: EdgesLike) -> tuple[Edge, ...]:
+        """Return a user's edges as checked pairs of basis indices."""
+        return as_edges(edges, self._edge_end)
+
+    def _edge_end(self, name: str, site: Any) -> int:
+        if isinstance(site, str) and site in (self.nodes or ()) and site not in self.labels:
+            raise ValueError(
+                f"{name} names the node {site!r}, but an edge joins two basis states. "
+                "Give the operator that couples the nodes in controls=."
+            )
+        return site_index(name, site, self.labels, self.sites)
+
+    def fastest_rate(self) -> float:
+        """Return the largest frequency or rate among the entries of the constant operators."""
+        return self.generator.largest_entry()
+
+    def state_bytes(self) -> int:
+        """Return the size of one state."""
+        return 16 * self.size**2
+
+    def _sites_under(self, drift: Drift) -> range:
+        has_ends = has_loss_and_sink(drift, self.labels, self.rho0)
+        return range(1, drift.size - 1) if has_ends else range(drift.size)
+
+    def _changed(self, **attributes: Any) -> Self:
+        changed = copy.copy(self)
+        vars(changed).update(attributes)
+        for derived in "target_range", "target_unit":
+            vars(changed).pop(derived, None)
+        return changed
+
+    def _adopt(self, model: "TransportModel") -> None:
+        """Show another model's operators as this one's."""
+        shared = "_drift", "rho0", "target", "labels", "sites", "nodes", "node_counts"
+        vars(self).update({name: vars(model)[name] for name in shared})
+
     def summary(self) -> list[list[object]]:
+        kinds = {
+            "a Liouvillian": self._drift.H.issuper,
+            "depends on time": not self.is_constant,
+            "loses probability": self.generator.decay is not None,
+        }
+        drift = ", ".join(kind for kind, holds in kinds.items() if holds)
         return [
-            ["dims", str(self.H.dims[0])],
+            ["dims", str(self.space.as_list()[0])],
             ["sites", f"{self.sites[0]} to {self.sites[-1]}"],
+            *([["nodes", str(len(self.nodes))]] if self.nodes else []),
             ["collapse operators", str(len(self.c_ops))],
+            *([["drift", drift]] if drift else []),
         ]
 
     def table(self) -> Table:
         return Table("Transport model", ["property", "value"], self.summary())
+
+    # STOPGAP
+    def _projector(self, site: int) -> qt.Qobj:
+        return self.site_operators()[site - self.sites[0]]
+
+    def _with(self, **operators: Any) -> Any:
+        return self.replace(**operators)
+
+    def _sped_up(self, factor: float) -> "TransportModel":
+        c_ops = [factor**0.5 * operator for operator in self.c_ops]
+        return self.replace(H=factor * self.H, c_ops=c_ops)
 
 
 def numbered(indices: range) -> tuple[str, ...]:

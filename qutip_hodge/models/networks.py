@@ -11,7 +11,7 @@ from .._base import checks
 from .._base.checks import FloatArray
 from .edges import Site, site_index
 from .model import TransportModel, as_labels, numbered
-from .operators import as_density_matrix, as_operator, as_qobj, require_hermitian, sparse_operator
+from .operators import as_density_matrix, as_hermitian, as_operator, as_qobj, sparse_operator
 from .sites import SiteHamiltonian
 
 PerSite = ArrayLike | Mapping[Any, float]
@@ -53,8 +53,7 @@ def site_network(
     """
     if isinstance(sites, SiteHamiltonian):
         sites, labels = sites.H, sites.labels if labels is None else labels
-    block = as_operator("sites", sites)
-    require_hermitian("The site Hamiltonian H", block, first_index=1)
+    block = as_hermitian("The site Hamiltonian H", as_operator("sites", sites), first_index=1)
     n_sites = block.shape[0]
     valid = range(1, n_sites + 1)
     names = _basis_labels(numbered(valid) if labels is None else as_labels(labels, n_sites))

@@ -6,6 +6,7 @@ from references import network
 import qutip_hodge as qh
 
 BATH = qt.DrudeLorentzEnvironment(T=208.056 * qh.CM, lam=35 * qh.CM, gamma=1 / 0.166)
+FITTED = qt.ExponentialBosonicEnvironment([1.5], [2.0], [], [])
 
 
 def test_the_published_fmo_populations(shared_data):
@@ -51,7 +52,8 @@ def test_disorder_and_baths_combine_in_either_order():
         ({"environment": [BATH] * 2}, "a list of 7"),
         ({"environment": 35}, "exponential bosonic environment"),
         ({"environment": BATH.approximate("pade", Nk=0, compute_delta=True)}, "first item"),
-        ({"environment": BATH.approximate("pade", Nk=0), "terminator": True}, "compute_delta"),
+        ({"environment": FITTED, "terminator": True, "matsubara_terms": None}, "compute_delta"),
+        ({"environment": FITTED}, "already a sum of exponentials"),
         ({"depth": 0}, "depth"),
         ({"depth": 40}, r"depth 40.*GB of memory.*Lower depth"),
         ({"model": qh.with_baths(qh.fmo(), BATH, 1, matsubara_terms=0)}, "already has baths"),

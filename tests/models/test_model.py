@@ -42,8 +42,8 @@ def test_hermiticity_is_judged_in_any_unit(scale):
     "changes, message",
     [
         ({"H": qt.Qobj([[np.inf, 0], [0, 0]])}, "H must be finite"),
-        ({"H": qt.QobjEvo([qt.sigmax(), lambda t: t])}, "H must be a constant"),
-        ({"H": qt.liouvillian(qt.sigmax())}, "H must be a square operator"),
+        ({"H": qt.basis(2, 0)}, "H must be a square operator"),
+        ({"target": qt.QobjEvo([qt.sigmax(), lambda t: t])}, "target must be a constant"),
         ({"c_ops": [qt.sigmam(), qt.destroy(3)]}, r"c_ops\[1\] has dims"),
         ({"rho0": qt.qeye(2)}, "rho0 is no density matrix"),
         ({"rho0": qt.Qobj([[1, 1], [0, 0]])}, "rho0, as a density matrix, must be Hermitian"),

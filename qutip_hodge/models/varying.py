@@ -1,0 +1,277 @@
+"""The time-dependent terms of a master equation, as constant generators with real coefficients."""
+
+import dataclasses
+import functools
+import itertools
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from .._base.checks import ComplexArray, FloatArray
+from . import coefficients
+from .breakpoints import probe_times, sudden_changes
+from .coefficients import Piecewise, values_of
+from .decay import checked_decay, not_hermitian
+from .formula import Formula
+from .generator import Generator, Varying
+from .operators import as_csr, eigenvalue_range, peak, tolerance_of
+from .spans import Span
+from .superoperators import ROUNDING, from_hamiltonian, from_superoperator, mirrored
+from .terms import TimeDependent
+
+# In units of the inverse of the fastest rate. T is not known when a model is built.
+_TRIAL_TIMES = np.array([0, 0.37, 1.3, 4.1, 17.9])
+_DECAY_CHECKS = 65
+_WINDOWS_KEPT = 4
+
+
+class _Parts(NamedTuple):
+    generators: list[Generator]
+    #: What each would add that does not keep ρ Hermitian. Their sum must vanish.
+    slips: list[sparse.csr_array | None]
+    coefficients: Callable[[FloatArray], FloatArray]
+
+
+class Motion:
+    """All that varies in a drift. The samples of an ensemble share one.
+
+    In H and in superoperators, the constant terms and each function's value at time zero are not
+    here, but in the drift's generator, whose ``decay`` and largest entry ``scale`` are given.
+    """
+
+    def __init__(
+        self, terms: Mapping[str, TimeDependent], decay: Any, scale: float, tolerance: float
+    ) -> None:
+        self._terms, self._decay, self._scale = dict(terms), decay, scale
+        matrices = [as_csr(op) for term in terms.values() for op, _ in term.terms]
+        self._tolerance = max([tolerance, *map(tolerance_of, matrices)])
+        self._windows: dict[tuple[float, float], Varying | None] = {}
+        #: Generators with every entry that the terms are known to have.
+        self.patterns = self._tried(scale or max(map(peak, matrices), default=0) or 1.0)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_windows": {}}
+
+    def between(self, start: float, end: float) -> Varying | None:
+        """Return the terms, checked over an interval."""
+        if (start, end) not in self._windows:
+            if len(self._windows) >= _WINDOWS_KEPT:
+                self._windows.clear()
+            self._windows[start, end] = self._built(start, end)
+        return self._windows[start, end]
+
+    def _tried(self, rate: float) -> list[Generator]:
+        """Refuse a plain slip at once. Gain may come after T, so it is judged at time zero."""
+        times = _TRIAL_TIMES / rate
+        try:
+            with np.errstate(all="ignore"):
+                parts = self._parts(times)
+                f = parts.coefficients(times)
+        except Exception:  # a function need not be defined so late
+            times = times[:1]
+            parts = self._parts(times)
+            f = parts.coefficients(times)
+        scale = self._largest(parts, f)
+        _Cancellation(parts.slips, self._tolerance * scale).require(f, times, self._names())
+        for t, column in zip(times, f.T, strict=True):
+            decay = self._decay_at(parts, column)
+            if decay is not None and (t == 0 or eigenvalue_range(decay)[1] > 1e-3 * peak(decay)):
+                checked_decay(f"{self._names()}, at t = {t:.6g},", decay, scale, self._tolerance)
+        return parts.generators
+
+    def _built(self, start: float, end: float) -> Varying | None:
+        probes = probe_times(start, end)
+        knots = np.concatenate([[], *(p.knots for p in self._leaves() if isinstance(p, Piecewise))])
+        breakpoints = np.append(knots, self._jumps(probes))
+        times = np.union1d(probes, breakpoints.clip(start, end))
+        parts = self._parts(times)
+        f = parts.coefficients(times)
+        scale = self._largest(parts, f)
+        guards = [_Cancellation(parts.slips, self._tolerance * scale)]
+        guards[0].require(f, times, self._names())
+        generators = self._with_checked_decay(parts, f, times, scale, guards)
+
+        sizes = np.array([generator.largest_entry() for generator in generators])
+        # A part that is never on, such as the imaginary half of a real coefficient, is left out.
+        kept = sizes * np.abs(f).max(axis=1, initial=0) > ROUNDING * scale
+        unseen = np.where(kept, 0, sizes)[:, None]
+
+        def checked(times: FloatArray) -> FloatArray:
+            times = np.asarray(times, float).ravel()
+            f = parts.coefficients(times)
+            for guard in guards:
+                guard.require(f, times, self._names())
+            if np.any(brief := unseen * np.abs(f) > self._tolerance * scale):
+                raise ValueError(
+                    f"{self._names()} has a term near t = {times[brief.any(axis=0)][0]:.6g} that "
+                    "is too brief to be found in a function. Give it as an array with its tlist."
+                )
+            return np.asarray(f[kept])
+
+        if not kept.any():
+            return None
+        if any(term.functions for term in self._terms.values()):
+            breakpoints = np.append(breakpoints, sudden_changes(checked, probes))
+        breakpoints = np.unique(breakpoints[(start < breakpoints) & (breakpoints < end)])
+        return Varying(tuple(itertools.compress(generators, kept)), checked, breakpoints)
+
+    def _with_checked_decay(
+        self, parts: _Parts, f: FloatArray, times: FloatArray, scale: float, guards: list[Any]
+    ) -> list[Generator]:
+        """Return the generators, without their decay if that cancels, as in a e⁺ + a† e⁻."""
+        decays = _Cancellation([each.decay for each in parts.generators], self._tolerance * scale)
+        excess = decays.excess(f)
+        tried = np.linspace(0, len(times) - 1, _DECAY_CHECKS).astype(int)
+        is_real = False
+        for k in {*tried, excess.argmax()} if excess.max() > ROUNDING * scale else [0]:
+            name, decay = f"{self._names()}, at t = {times[k]:.6g},", self._decay_at(parts, f[:, k])
+            is_kept = checked_decay(name, decay, scale, self._tolerance) is not None
+            is_real |= is_kept and excess[k] > ROUNDING * scale
+        if is_real or excess.max() > decays.limit:
+            return parts.generators
+        guards.append(decays)
+        return [dataclasses.replace(each, decay=None) for each in parts.generators]
+
+    def _decay_at(self, parts: _Parts, f: FloatArray) -> Any:
+        pairs = [(1.0, self._decay), *zip(f, (g.decay for g in parts.generators), strict=True)]
+        terms = [factor * decay for factor, decay in pairs if decay is not None]
+        return sum(terms[1:], terms[0]) if terms else None
+
+    def _largest(self, parts: _Parts, f: FloatArray) -> float:
+        sizes = [
+            max(g.largest_entry(), peak(s))
+            for g, s in zip(parts.generators, parts.slips, strict=True)
+        ]
+        return float((sizes * np.abs(f).max(axis=1, initial=0)).max(initial=self._scale))
+
+    def _names(self) -> str:
+        return " with ".join(n for n, term in self._terms.items() if _adds(n, term)) or "c_ops"
+
+    def _leaves(self) -> Iterator[Any]:
+        for term in self._terms.values():
+            for _, factor in term.terms:
+                yield from coefficients.leaves(factor)
+
+    def _jumps(self, probes: FloatArray) -> FloatArray:
+        leaves = [leaf for leaf in self._leaves() if not isinstance(leaf, Piecewise)]
+
+        def signals(times: FloatArray) -> FloatArray:
+            values = np.array([values_of(leaf, times) for leaf in leaves])
+            switches = [s for f in leaves if isinstance(f, Formula) for s in f.switches(times)]
+            return np.nan_to_num(
+                np.vstack([values.real, values.imag, *switches]), posinf=0, neginf=0
+            )
+
+        return sudden_changes(signals, probes) if leaves else np.empty(0)
+
+    def _parts(self, probes: FloatArray) -> _Parts:
+        each = {
+            name: (_added if _adds(name, term) else _collapsing)(name, term, probes)
+            for name, term in self._terms.items()
+        }
+
+        def values(times: FloatArray) -> FloatArray:
+            rows = [parts.coefficients(times) for parts in each.values()]
+            for name, f in zip(each, rows, strict=True):
+                if not np.isfinite(f).all():
+                    t = times[~np.isfinite(f).all(axis=0)][0]
+                    raise ValueError(f"{name} must be finite, but is not at t = {t:.6g}.")
+            return np.vstack(rows)
+
+        return _Parts(
+            [generator for parts in each.values() for generator in parts.generators],
+            [slip for parts in each.values() for slip in parts.slips],
+            values,
+        )
+
+
+class _Cancellation:
+    """Matrices whose sum, with the coefficients of any time, should stay below a limit."""
+
+    def __init__(self, matrices: list[Any], limit: float) -> None:
+        self._rows = [row for row, matrix in enumerate(matrices) if peak(matrix)]
+        self._factor, self.limit = np.zeros((0, 0)), limit
+        if self._rows:
+            flat = [matrices[row].tocoo() for row in self._rows]
+            places = [m.row.astype(np.int64) * m.shape[1] + m.col for m in flat]
+            union = functools.reduce(np.union1d, places, places[0][:0])
+            table = np.zeros((len(union), len(flat)), complex)
+            for column, (where, matrix) in enumerate(zip(places, flat, strict=True)):
+                table[np.searchsorted(union, where), column] = matrix.data
+            self._factor = np.linalg.qr(table, mode="r")
+
+    def excess(self, f: FloatArray) -> FloatArray:
+        """Return the norm of the sum at each time."""
+        return np.asarray(np.linalg.norm(self._factor @ f[self._rows], axis=0))
+
+    def require(self, f: FloatArray, times: FloatArray, name: str) -> None:
+        """Refuse the first time at which they do not cancel."""
+        if np.any(wrong := self.excess(f) > self.limit):
+            raise not_hermitian(f"{name}, at t = {times[wrong][0]:.6g},")
+
+
+def _adds(name: str, term: TimeDependent) -> bool:
+    """Tell a term on which the generator depends linearly from a collapse operator."""
+    return name == "H" or term.issuper
+
+
+def at_time_zero(term: TimeDependent) -> sparse.csr_array:
+    """Return the part of H or of a superoperator that counts as constant."""
+    return sum((as_csr(function(0)) for function in term.functions), as_csr(term.constant))
+
+
+def _added(name: str, term: TimeDependent, probes: FloatArray) -> _Parts:
+    spans = [Span(name, function, as_csr(function(0)), probes) for function in term.functions]
+    operators = [as_csr(operator) for operator, _ in term.terms]
+    operators += [operator for span in spans for operator in span.operators]
+    operators += [1j * operator for operator in operators]
+
+    def values(times: FloatArray) -> FloatArray:
+        rows = [values_of(factor, times) for _, factor in term.terms]
+        found = np.vstack([*rows, *(span.values(times) for span in spans)])
+        return np.vstack([found.real, found.imag])
+
+    if not term.issuper:
+        return _Parts(list(map(from_hamiltonian, operators)), [None] * len(operators), values)
+    slips = [(S - mirrored(S)) / 2 for S in operators]
+    kept = [from_superoperator(S - slip) for S, slip in zip(operators, slips, strict=True)]
+    return _Parts(kept, slips, values)
+
+
+def _collapsing(name: str, term: TimeDependent, probes: FloatArray) -> _Parts:
+    """Expand D[Σ c_j A_j] in the dissipators of each A_j, A_j + A_k and A_j + iA_k."""
+    constant = as_csr(term.constant)
+    factors: list[Any] = []
+    if term.functions:
+        span = Span(name, term.for_qutip(), sparse.csr_array(constant.shape, dtype=complex), probes)
+        operators = span.operators
+    else:
+        pairs = [(constant, 1.0), *((as_csr(op), factor) for op, factor in term.terms)]
+        operators, factors = ([pair[side] for pair in pairs if pair[0].nnz] for side in (0, 1))
+    count = len(operators)
+    sizes = np.array([peak(operator) for operator in operators])
+    units = [operator / size for operator, size in zip(operators, sizes, strict=True)]
+    first, second = np.triu_indices(count, 1)
+    products = [coefficients.overlap(one, other) for one in factors for other in factors]
+
+    def values(times: FloatArray) -> FloatArray:
+        overlaps: ComplexArray
+        if term.functions:
+            c = span.values(times)
+            overlaps = c[:, None] * c.conj()
+        else:
+            found = [values_of(product, times) for product in products]
+            overlaps = np.reshape(found, (count, count, len(times)))
+        overlaps = overlaps * np.outer(sizes, sizes)[..., None]
+        real, imaginary = overlaps[first, second].real, -overlaps[first, second].imag
+        own = overlaps[range(count), range(count)].real.copy()
+        for ends in first, second:
+            np.subtract.at(own, ends, real + imaginary)
+        return np.vstack([own, real, imaginary])
+
+    pairs = list(zip(first, second, strict=True))
+    jumps = units + [units[j] + phase * units[k] for phase in (1, 1j) for j, k in pairs]
+    nothing = sparse.csr_array(constant.shape, dtype=complex)
+    return _Parts([Generator(nothing, (jump,)) for jump in jumps], [None] * len(jumps), values)

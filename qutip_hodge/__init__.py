@@ -18,6 +18,7 @@ from .flows.decomposition import HodgeParts, hodge
 from .flows.flow import Flow
 from .flows.from_pulse import integrated_current, pulse_currents
 from .flows.from_result import currents
+from .flows.from_state import state_current
 from .flows.series import Currents
 from .io.hamiltonian import read_hamiltonian
 from .io.qtrl import from_qtrl, to_qtrl
@@ -80,6 +81,7 @@ __all__ = [
     "score_pulse",
     "select_edges",
     "site_network",
+    "state_current",
     "to_qtrl",
     "top_k",
     "with_baths",

@@ -1,33 +1,24 @@
-"""Currents from the states that a QuTiP solver stored.
+"""Currents from the states that a QuTiP solver stored."""
 
-Between two stored times, ρ(t) is the polynomial that has the right value and the derivatives that
-the master equation gives at both. H is taken only inside each interval, so a pulse may jump at a
-stored time.
-"""
-
-import functools
-import itertools
-import math
 import warnings
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import qutip as qt
 
-from .._base.checks import ComplexArray, FloatArray
+from .._base.checks import FloatArray
+from ..models.drift import Drift
 from ..models.edges import EdgesLike
-from .equation import Frame, MasterEquation
-from .flow import Flow
-from .series import Currents
+from .auxiliary import Hierarchy
+from .faults import Faults, complaint, is_hierarchy, is_redfield
+from .from_state import graph_of, space_of_state
+from .motion import Motion
+from .passage import passage
+from .series import Currents, on_graph
+from .transfers import Transfers
 
-_LARGE_RESIDUAL = 3e-4  # QuTiP's default tolerances alone leave a tenth of this
-_GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(3)
-# Where in an interval the operators are taken: just inside each end, and at the Gauss points.
-_FRACTIONS = np.array([1e-7, *(_GAUSS_NODES + 1) / 2, 1 - 1e-7])
-# The slope at the start and at the end, from the values at those fractions.
-_SLOPES = np.array([[0, 1, 0, 0, 0], np.arange(5)]) @ np.linalg.inv(
-    np.vander(_FRACTIONS, increasing=True)
-)
+_FEWEST_STEPS = 200  # under a drift that varies, so that a brief pulse is seen
 
 
 def currents(
@@ -37,23 +28,34 @@ def currents(
     *,
     args: dict[str, Any] | None = None,
     edges: EdgesLike = (),
+    nodes: Mapping[str, qt.Qobj] | None = None,
 ) -> Currents:
     """Return the probability currents in a QuTiP result.
+
+    The equation is solved again from each stored state to the next, so the integral holds however
+    far apart they are.
 
     Parameters
     ----------
     result : qutip.solver.Result
-        From ``mesolve``, ``sesolve``, ``mcsolve`` (its average) or ``HEOMSolver``, with a ket or
-        density matrix stored at each time. The times may be uneven.
+        From ``mesolve``, ``sesolve``, ``brmesolve``, ``mcsolve`` (its average) or ``HEOMSolver``,
+        with a ket or density matrix stored at each time. The times may be uneven. Give
+        ``HEOMSolver`` the option ``store_ados``: without it the times must be close, and each
+        bath's coupling operator diagonal.
     H : Qobj, QobjEvo, list or function
-        The Hamiltonian that the solver was given, constant or not. Arrays of coefficients in a
-        list lie on the result's times, as they do for ``mesolve``.
+        The Hamiltonian or Liouvillian that the solver was given, constant or not. Arrays of
+        coefficients in a list lie on the result's times, as they do for ``mesolve``. For
+        ``brmesolve`` it is ``bloch_redfield_tensor(H, a_ops, c_ops, fock_basis=True)``. The trace
+        that a non-Hermitian H loses goes to the node "out".
     c_ops : list, optional
-        The collapse operators that it was given.
+        The collapse operators or superoperators that it was given.
     args : dict, optional
         The ``args`` that it was given.
     edges : list of pairs, optional
         Further pairs for the graph, as in `integrated_current`.
+    nodes : dict, optional
+        A diagonal number operator for each name. The currents then run between these, and "in"
+        and "out", in the place of basis states.
 
     Returns
     -------
@@ -63,48 +65,55 @@ def currents(
     Warns
     -----
     UserWarning
-        If the integrated currents do not account for the change in the populations.
+        If the stored states do not obey this equation, or if part of it is unknown and that may
+        matter.
     """
     times, states = _stored(result)
-    dims = [states[0].dims[0]] * 2
-    steps = np.diff(times)
-    probes = times[:-1, None] + steps[:, None] * _FRACTIONS
-    equation = MasterEquation(H, c_ops, args, dims, times, probes[:, 1:-1].ravel(), edges)
-    # A hierarchy adds to dρ/dt a term that is not stored. It cancels between neighbouring
-    # intervals in the cubic rule, but not in the quintic one.
-    derivatives = 1 if hasattr(result, "store_ados") else 2
+    drift = Drift(H, c_ops, args=args, tlist=times, space=space_of_state(states[0]))
+    generator, varying = drift.generator, drift.varying(times[-1], start=times[0])
+    longest = np.inf if varying is None else _longest_step(result, times)
 
-    populations, values = [], []
-    integral = np.zeros(len(equation.graph.ends))
-    densities = ((state.proj() if state.isket else state).full() for state in states)
-    for (start, end), step, instants in zip(
-        itertools.pairwise(densities), steps, probes, strict=True
-    ):
-        frames = [equation.at(t) for t in instants]
-        known = [
-            *_taylor(equation, frames, 0, start, step)[: derivatives + 1],
-            *_taylor(equation, frames, -1, end, step)[: derivatives + 1],
-        ]
-        inside = np.tensordot(_hermite(derivatives), known, 1)
-        for frame, rho, weight in zip(frames[1:-1], inside, _GAUSS_WEIGHTS, strict=True):
-            integral += step * weight / 2 * equation.currents(frame, rho)
-        populations.append(start.diagonal().real.copy())
-        values.append(equation.currents(frames[0], start))
-    populations.append(end.diagonal().real)
-    values.append(equation.currents(frames[-1], end))
+    def follow(hierarchy: Hierarchy | None, is_whole: bool) -> tuple[Currents, Faults]:
+        transfers = Transfers.of(generator, varying)
+        transfers.add_couplings([] if hierarchy is None else hierarchy.couplings)
+        graph = graph_of(drift, transfers, edges, nodes)
+        stored = states if hierarchy is None else result.ado_states
+        motion = Motion(generator, varying, stored, hierarchy, graph, transfers)
+        fine = passage(motion, len(graph.ends), times, stored, longest)
+        found = on_graph(graph, times, fine.populations, fine.values, fine.crossings)
+        gains = found.integral.incidence @ fine.crossings - np.diff(found.populations)
+        residual = np.linalg.norm(gains.cumsum(axis=1), axis=0).max()
+        errors = fine.doubt * (not is_whole)
+        if not is_whole and len(times) > 2:
+            # The error is of second order, so it is a third of what every other state adds to it.
+            kept = np.union1d(np.arange(0, len(times), 2), len(times) - 1)
+            fewer = passage(
+                motion, len(graph.ends), times[kept], [stored[k] for k in kept], longest
+            )
+            errors += np.abs(fewer.crossings.sum(axis=1) - found.integral.values) / 3
+        return found, Faults(residual, fine.miss * is_whole, errors)
 
-    change, graph = populations[-1] - populations[0], equation.graph
-    flow = Flow(graph.ends, integral, range(graph.size), change)
-    found = Currents(times, np.array(values).T, np.array(populations).T, flow)
-    _warn_of_imbalance(found.integral.residual or 0.0, result)
+    has_ados = len(getattr(result, "ado_states", ())) == len(times)
+    hierarchy = Hierarchy(result.ado_states[0]) if has_ados else None
+    has_tensor = any(term.issuper for term in (drift.H, *drift.c_ops))
+    lacks_tensor = is_redfield(result) and not has_tensor
+    lacks_ados = is_hierarchy(result) and not has_ados
+    found, faults = follow(hierarchy, is_whole=not (lacks_ados or lacks_tensor))
+    if faults.is_astray and hierarchy is not None and not hierarchy.carries_current():
+        # The terminator of such baths moves nothing either, so close times can do without it.
+        plain, fewer_faults = follow(None, is_whole=False)
+        if not complaint(result, plain, fewer_faults, False, False):
+            return plain
+    if message := complaint(result, found, faults, lacks_tensor, generator.decay is not None):
+        warnings.warn(message, stacklevel=2)
     return found
 
 
 def _stored(result: Any) -> tuple[FloatArray, list[qt.Qobj]]:
     if not hasattr(result, "times") or not hasattr(result, "states"):
         raise ValueError(
-            f"result must come from a QuTiP solver, but is a {type(result).__name__}. "
-            "For a model and a pulse, use pulse_currents or integrated_current."
+            f"result must come from a QuTiP solver, but is a {type(result).__name__}. For a model "
+            "and a pulse, use pulse_currents or integrated_current; for one state, state_current."
         )
     states = result.average_states if hasattr(result, "average_states") else result.states
     times = np.array(result.times, dtype=float)
@@ -112,42 +121,14 @@ def _stored(result: Any) -> tuple[FloatArray, list[qt.Qobj]]:
         raise ValueError(
             "result has no stored states. Run the solver again with options={'store_states': True}."
         )
-    if len(times) < 2 or np.any(np.diff(times) < 0):
+    if len(times) < 2 or np.any(np.diff(times) < 0) or times[0] == times[-1]:
         raise ValueError("result must hold states at two or more rising times. Change tlist.")
     if not (states[0].isket or states[0].isoper):
         raise ValueError(f"result must hold kets or density matrices, not {states[0].type!r}.")
     return times, states
 
 
-def _taylor(
-    equation: MasterEquation, frames: list[Frame], end: int, rho: ComplexArray, step: float
-) -> list[ComplexArray]:
-    """Return ρ and its first two derivatives at end 0 or −1, in units of the interval."""
-    rates = np.array([equation.derivative(frame, rho) for frame in frames])
-    first = step * rates[end]
-    second = equation.derivative(frames[end], first) + np.einsum("f,fmn->mn", _SLOPES[end], rates)
-    return [rho, first, step * second]
-
-
-@functools.cache
-def _hermite(derivatives: int) -> FloatArray:
-    """Return the weights that take values and derivatives at both ends to the Gauss points."""
-    powers = range(2 * derivatives + 2)
-    conditions = [
-        [math.perm(power, order) * end ** max(power - order, 0) for power in powers]
-        for end in (0, 1)
-        for order in range(derivatives + 1)
-    ]
-    return np.vander(_FRACTIONS[1:-1], len(powers), increasing=True) @ np.linalg.inv(conditions)
-
-
-def _warn_of_imbalance(residual: float, result: Any) -> None:
-    if residual <= _LARGE_RESIDUAL:
-        return
-    noise = " An average of trajectories also needs a larger ntraj." * hasattr(result, "seeds")
-    warnings.warn(
-        f"The currents miss the change in the populations by {residual:.1e} (the balance "
-        "residual). Use a finer tlist that holds every time at which H jumps, and check that H "
-        f"and c_ops are those that the solver was given.{noise}",
-        stacklevel=3,
-    )
+def _longest_step(result: Any, times: FloatArray) -> float:
+    """Return a step within which our stages see any pulse that the solver was sure to see."""
+    own = getattr(result, "options", {}).get("max_step") or np.inf
+    return min((times[-1] - times[0]) / _FEWEST_STEPS, 3 * own)

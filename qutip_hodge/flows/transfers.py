@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from .._base.checks import IntArray
+from ..dynamics.backend import Entries
 from ..models.generator import Baths, Generator, Varying
 from ..pulses.control import ControlSet
 
@@ -58,6 +59,19 @@ class Transfers:
         """Return an array of `TERM`."""
         self._terms = [np.concatenate(self._terms)]
         return self._terms[0]
+
+    def entries(self, states: IntArray) -> Entries:
+        """Return the entries that the currents and populations need, among some basis states."""
+        terms, n = self.terms(), self.size
+        if self.factors:
+            of_rho = (states[:, None] * n + states).ravel()
+        else:
+            of_rho = states * (n + 1)
+        needed = np.isin(terms["row"], states) & np.isin(terms["column"], states)
+        terms = terms[needed & (terms["matrix"] >= 0)]
+        keys = (terms["matrix"].astype(np.int64) * n + terms["row"]) * n + terms["column"]
+        matrix, place = np.divmod(np.union1d(keys, of_rho), n * n)
+        return Entries(matrix, *np.divmod(place, n))
 
     def add_couplings(self, couplings: Sequence[sparse.csr_array]) -> None:
         """Add −i[Q_j, σ_j] for each of the operators Q_j."""

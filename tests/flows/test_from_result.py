@@ -106,13 +106,6 @@ def test_units_do_not_matter():
     np.testing.assert_allclose(flow(1e12).values, flow(1).values, atol=1e-7)
 
 
-def test_coarse_times_warn_with_the_remedy():
-    model = qh.fmo()
-    result = qt.mesolve(model.H, model.rho0, np.linspace(0, 2, 11), model.c_ops)
-    with pytest.warns(UserWarning, match="finer tlist"):
-        qh.currents(result, model.H, model.c_ops)
-
-
 def test_bad_input():
     H, state = qt.sigmax(), qt.basis(2, 0)
     result = qt.sesolve(H, state, TIMES)
@@ -123,7 +116,7 @@ def test_bad_input():
         ((result, qt.num(3)), "H has dims"),
         ((result, qt.sigmap()), "H must be Hermitian"),
         ((result, H, [qt.num(3)]), r"c_ops\[0\] has dims"),
-        ((result, [[H, lambda t, rate: rate]]), "same args="),
+        ((result, [[H, lambda t, rate: rate]]), "args="),
     ]:
         with pytest.raises(ValueError, match=message):
             qh.currents(*arguments)

@@ -1,0 +1,81 @@
+"""The currents along stored states: the equation is solved again from each of them to the next."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._base.checks import ComplexArray, FloatArray
+from .._base.memory import require_memory
+from .crossing import Crossing, just_inside
+from .motion import Motion
+
+_BATCH_ENTRIES = 30_000
+_COPIES = 24  # of a state, in one step
+_SOLVER_NOISE = 1e-5  # what QuTiP's default tolerances leave in each stored state
+# A miss grows evenly over an interval if it is no larger than this, and turns by no more.
+_SMALL_MISS, _SHORT_TURN = 0.1, 3.0
+
+
+class Passage(NamedTuple):
+    """Arrays with a column for each stored time, or for each interval."""
+
+    populations: FloatArray
+    values: FloatArray
+    crossings: FloatArray
+    #: How far, in all, the stored states are from those that the equation gives.
+    miss: float
+    #: For each edge, the current of that difference where it could not be allowed for.
+    doubt: FloatArray
+
+
+def passage(
+    motion: Motion, n_edges: int, times: FloatArray, states: Sequence[Any], longest: float
+) -> Passage:
+    """Follow the states, in steps of at most ``longest``."""
+    require_memory(
+        _COPIES * 16 * motion.length + 24 * n_edges * len(times),
+        f"Following currents on {n_edges} edges between {len(times)} stored states",
+        "Store fewer states, give nodes=, or take state_current of each state.",
+    )
+    cross = Crossing(motion, n_edges, longest)
+    after, before = just_inside(times[:-1], times[1:])
+    instants = np.append(after, before[-1])
+    populations, values, crossings = [], [], []
+    drift, largest, excess, doubt = 0.0, 0.0, 0.0, np.zeros(n_edges)
+    size = max(1, _BATCH_ENTRIES // (motion.length + n_edges))
+    for first in range(0, len(times) - 1, size):
+        batch = slice(first, first + size + 1)
+        stored, t = motion.columns(states[batch]), times[batch]
+        new = slice(1 if first else 0, None)
+        populations.append(motion.populations(stored)[:, new])
+        values.append(motion.currents(stored, motion.coefficients(instants[batch]))[:, new])
+        found, crossed = cross(stored[:, :-1], t[:-1], t[1:])
+        if not motion.has_kets:
+            more, unknown = _allowance(motion, stored[:, 1:] - found, t)
+            crossed, doubt = crossed + more, doubt + unknown
+        crossings.append(crossed)
+        # A small fault in the equation adds up over the intervals; a large one may turn as it does.
+        misses = motion.misses(found, stored[:, 1:])
+        sums = drift + misses.cumsum(axis=1)
+        drift, largest = sums[:, -1:], max(largest, np.abs(sums).max())
+        excess += (np.abs(misses).max(axis=0) - _SOLVER_NOISE).clip(min=0).sum()
+    arrays = np.hstack(populations), np.hstack(values), np.hstack(crossings)
+    return Passage(*arrays, max(largest, excess), doubt)
+
+
+def _allowance(
+    motion: Motion, misses: ComplexArray, t: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """Return what a term that the equation lacks, as a bath's, adds to each interval's flow.
+
+    The miss d grows from zero, and ∫ d dt is h d / 2 − h² L d / 12, less a term that cancels between
+    neighbours. Where the interval is too long for that, the first term is returned as a doubt.
+    """
+    step = np.diff(t)
+    middle = motion.coefficients(t[:-1] + step / 2)
+    turned, sizes = step * motion.derivative(misses, middle), np.linalg.norm(misses, axis=0)
+    is_short = np.linalg.norm(turned, axis=0) <= _SHORT_TURN * sizes
+    is_short &= np.abs(misses).max(axis=0) <= _SMALL_MISS
+    more = step * motion.currents(misses / 2 - is_short * turned / 12, middle)
+    return more * is_short, np.abs(more[:, ~is_short]).sum(axis=1)

@@ -145,6 +145,8 @@ def as_operator(
         )
     if space is None:
         return operator
+    if isinstance(space, list):  # STOPGAP
+        space = qt.core.dimensions.Dimensions(space)
     if not isinstance(value, qt.Qobj) and operator.shape == space.shape:
         # A plain array has no tensor structure to contradict.
         return fixed_operator(as_csr(operator), space)

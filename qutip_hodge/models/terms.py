@@ -56,7 +56,7 @@ class TimeDependent:
 
     def for_qutip(self) -> qt.QobjEvo:
         """Return a new QobjEvo."""
-        terms: list[Any] = [self.constant]
+        terms: list[Any] = [self.constant] if as_csr(self.constant).nnz or not self.terms else []
         for operator, factor in self.terms:
             scale, rest = coefficients.for_qutip(factor)
             terms.append([scale * operator, rest])

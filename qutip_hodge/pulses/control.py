@@ -2,28 +2,30 @@
 
 import functools
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 import qutip as qt
 from numpy.typing import NDArray
+from scipy import sparse
 
 from .._base import checks
 from .._base.checks import ComplexArray, FloatArray, IntArray
+from .._base.frozen import Frozen, FrozenDict
 from .._base.records import storable
 from ..models.edges import Edge
-from ..models.operators import as_operator, entries
+from ..models.operators import Space, as_hermitian, as_operator, entries, space_of
 
 #: What names a row of amplitudes: an edge's pair, or a control's name.
 Key = Edge | str
 
 KINDS = ("real", "complex", "rate")
 
+_REFUSAL = "Controls cannot be edited in place. Make a new problem or pulse with controls=."
+
 
 @storable
-@dataclass(frozen=True, eq=False)
-class Control:
+class Control(Frozen):
     """An operator A, and the way in which an amplitude u(t) drives it.
 
     Parameters
@@ -35,12 +37,56 @@ class Control:
         collapse operator √u A. u is in rad/ps or 1/ps, or in the model's own unit.
     """
 
-    operator: qt.Qobj
-    kind: str = "real"
+    _remedy = "Make a new Control."
 
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "operator", as_operator("operator", self.operator))
-        checks.choice("kind", self.kind, KINDS)
+    def __init__(self, operator: qt.Qobj, kind: str = "real") -> None:
+        # The rest is checked where the control has a name, and a system to fit.
+        self.operator = as_operator("A control's operator", operator)
+        self.kind = checks.choice("A control's kind", kind, KINDS)
+
+    def __repr__(self) -> str:
+        return f"Control(<operator with dims {self.operator.dims}>, kind={self.kind!r})"
+
+
+def as_controls(controls: Any, space: Space = None) -> dict[str, Control]:
+    """Return a dict of controls, or a list of (name, control), as checked controls on one space."""
+    items = list(controls.items()) if isinstance(controls, Mapping) else controls
+    if items is None:
+        return {}
+    is_listed = isinstance(items, list | tuple)
+    if not is_listed or not all(
+        isinstance(item, list | tuple) and len(item) == 2 for item in items
+    ):
+        raise ValueError(
+            "controls must be a dict with an operator or a Control for each name, such as "
+            f"{{'g12': coupler}}, but got {type(controls).__name__}."
+        )
+    named: dict[str, Control] = {}
+    for name, control in items:
+        if not isinstance(name, str) or not name:
+            raise ValueError(
+                f"A control's name must be text, but got {name!r}. Pairs of sites go in edges."
+            )
+        if name in named:
+            raise ValueError(f"The control {name!r} is repeated. Give each its own name.")
+        named[str(name)] = _as_control(f"control {name!r}", control, space)
+        space = space_of(named[name].operator)
+    return named
+
+
+def _as_control(name: str, control: Any, space: Space) -> Control:
+    given, kind = (
+        (control.operator, control.kind) if isinstance(control, Control) else (control, "real")
+    )
+    operator = as_operator(name, given, space)
+    if kind == "real":
+        try:
+            operator = as_hermitian(name, operator)
+        except ValueError as error:
+            raise ValueError(f"{error} Or use Control(operator, 'complex') or 'rate'.") from None
+    return (
+        control if isinstance(control, Control) and operator is given else Control(operator, kind)
+    )
 
 
 class Terms(NamedTuple):
@@ -59,7 +105,7 @@ class ControlSet:
     """
 
     def __init__(self, edges: Iterable[Edge] = (), named: Mapping[str, Control] | None = None):
-        self.edges, self.named = tuple(edges), dict(named or {})
+        self.edges, self.named = tuple(edges), FrozenDict(named or {}, _REFUSAL)
         self.keys: tuple[Key, ...] = (*self.edges, *self.named)
         self.kinds = ("real",) * len(self.edges) + tuple(c.kind for c in self.named.values())
         kinds = np.array(self.kinds, dtype=str)
@@ -113,6 +159,15 @@ class ControlSet:
                 channel = np.full(matrix.nnz, len(pairs) + len(parts) - 1)
                 parts.append((channel, matrix.row, matrix.col, matrix.data))
         return Terms(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def matrices(self, size: int) -> list[sparse.csr_array]:
+        """Return each channel's operator, on so many states."""
+        terms = self.terms()
+        ends = np.searchsorted(terms.channel, np.arange(self.n_channels + 1))
+        return [
+            sparse.csr_array((terms.value[own], (terms.row[own], terms.column[own])), (size, size))
+            for own in map(slice, ends[:-1], ends[1:])
+        ]
 
 
 def format_controls(keys: Sequence[Key], most: int | None = None) -> str:

@@ -1,7 +1,6 @@
 """A user's u_max and u_min, checked and laid out with one row a control."""
 
 from collections.abc import Mapping
-from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -9,11 +8,14 @@ from numpy.typing import NDArray
 
 from .._base import checks
 from .._base.checks import FloatArray
+from .._base.frozen import FrozenDict
 from ..models.model import TransportModel
 from ..pulses.control import ControlSet, Key, format_controls
 
 #: One number, or an array that broadcasts to (controls, slots).
 Bound = float | FloatArray
+
+_REFUSAL = "u_min cannot be changed in place. Use .replace(u_min=...), which returns a new problem."
 
 
 class Bounds:
@@ -32,7 +34,7 @@ class Bounds:
         self.u_min: Bound | Mapping[Key, Bound] | None = None
         lower = default
         if isinstance(u_min, Mapping):
-            self.u_min = MappingProxyType(self._by_key("u_min", u_min))
+            self.u_min = FrozenDict(self._by_key("u_min", u_min), _REFUSAL)
             lower = self._filled(self.u_min, default)
         elif u_min is not None:
             self.u_min = self._laid_out("u_min", u_min)

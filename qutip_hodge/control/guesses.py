@@ -81,7 +81,7 @@ def forerunner(problem: ControlProblem) -> ControlProblem | None:
 
     From zero, an ensemble climbs to a poorer optimum than from its nominal model's.
     """
-    nominal = getattr(problem.model, "nominal", problem.model)
+    nominal = problem.model.nominal
     return None if nominal is problem.model else problem.replace(model=nominal)
 
 

@@ -32,10 +32,10 @@ def checked_controls(model: TransportModel, controls: Any) -> dict[str, Control]
         if name in named:
             raise ValueError(f"The control {name!r} is repeated. Give each its own name.")
         operator = control.operator if isinstance(control, Control) else control
-        operator = as_operator(f"control {name!r}", operator, model.H.dims)
-        named[name] = control if isinstance(control, Control) else Control(operator)
-        if named[name].kind == "real":
+        operator = as_operator(f"control {name!r}", operator, model.space)
+        if not isinstance(control, Control) or control.kind == "real":
             require_hermitian(f"control {name!r}", operator)
+        named[name] = control if isinstance(control, Control) else Control(operator)
     return named
 
 

@@ -66,7 +66,7 @@ def prepare(problem: ControlProblem) -> None:
         f"Optimising {len(problem.controls)} {noun} over {problem.slots} slots",
         f"Use fewer slots or fewer {noun}.",
     )
-    getattr(problem.model, "stricter", dict)()  # results are checked on these, so they must fit too
+    problem.model.stricter()  # results are checked on these, so they must fit too
     problem.evaluator.prepare()
 
 
@@ -146,7 +146,7 @@ class _Record:
     def begin(self) -> tuple[Objective, Point]:
         """Return the objective to climb, and the start as that sees it."""
         problem = self._real.problem
-        if (training := getattr(problem.model, "training", lambda: problem.model)()) is not problem.model:
+        if (training := problem.model.training()) is not problem.model:
             self._climbed = Objective(problem.replace(model=training), self._real.rule, self._real)
         self.best = self._climbed(self._start.amplitudes)
         return self._climbed, self.best

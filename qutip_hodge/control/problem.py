@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._base import checks
 from .._base.checks import FloatArray
+from .._base.frozen import Frozen
 from .._base.memory import require_memory
 from .._base.records import storable
 from .._base.tables import Table, Tabular
@@ -37,7 +38,7 @@ _PLAIN_ARGUMENTS = (
 
 
 @storable
-class ControlProblem(Tabular):
+class ControlProblem(Frozen, Tabular):
     """A model, the controls that may be driven, the limits on the pulse, and the goal.
 
     Units are the model's; those named are for the built-in ones. Every optimiser obeys every limit.

@@ -1,13 +1,10 @@
 """How one gradient grows with sites and slots, and the decomposition with edges."""
 
-from unittest import mock
-
 import numpy as np
 from common import header, in_new_process, papers_problem, row, run_parts, sine_pulse, timed
 from threadpoolctl import threadpool_limits
 
 import qutip_hodge as qh
-from qutip_hodge.dynamics.site import blas as site_blas
 
 SIZES = (7, 14, 24, 50, 100)
 
@@ -40,17 +37,6 @@ def sites() -> None:
         row(n_sites, 1000 * short, per_cube, round(short_peak), long / short, round(long_peak))
 
 
-def blas() -> None:
-    """The compiled kernel against BLAS products, each forced on dense networks."""
-    header("N", "Kernel, ms for 100 slots", "BLAS, ms", "Speed-up")
-    for n_sites in 24, 48, 64, 80, 100, 128, 200:
-        seconds = []
-        for fewest in np.inf, 0:
-            with mock.patch.object(site_blas, "_FEWEST_SITES", fewest):
-                seconds.append(gradient_seconds(n_sites, 100))
-        row(n_sites, 1000 * seconds[0], 1000 * seconds[1], seconds[0] / seconds[1])
-
-
 def grid_seconds(side: int) -> tuple[int, float]:
     nodes = np.arange(side**2).reshape(side, side)
     tails = np.concatenate([nodes[:-1].ravel(), nodes[:, :-1].ravel()])
@@ -67,4 +53,4 @@ def grid() -> None:
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, [sites, site_blas, grid])
+    run_parts(__doc__, [sites, grid])

@@ -6,8 +6,7 @@ from hypothesis import strategies as st
 from references import amplitudes, dense_efficiency, dense_gradient, network, slope_along
 
 import qutip_hodge as qh
-from qutip_hodge.dynamics import adjoint
-from qutip_hodge.dynamics.site import blas
+from qutip_hodge.dynamics.site import network as site_network
 
 RULES = ["midpoint", "endpoint", "exact"]
 both_backends = pytest.mark.parametrize("backend", ["site", "general"])
@@ -107,35 +106,6 @@ def test_back_ends_agree_across_tiles(model, edges):
     assert_close(site[1], general[1], 1e-8)
 
 
-@pytest.mark.parametrize("rule", RULES)
-@pytest.mark.parametrize("is_complex", [False, True])
-def test_blas_products_against_dense_exponentials(is_complex, rule, monkeypatch):
-    monkeypatch.setattr(blas, "_FEWEST_SITES", 2)
-    model = network(is_complex=is_complex)
-    model = qh.TransportModel(model.H, model.c_ops, model.rho0, 3 * model.target + model.rho0)
-    problem = qh.ControlProblem(model, 2, 4, 5, [(1, 2), (3, 3), (2, 4)])
-    u = amplitudes(problem)
-    efficiency, gradient = problem.efficiency_and_gradient(u, rule)
-    assert isinstance(problem.evaluator.backends[0], blas.BlasBackend)
-    assert efficiency == pytest.approx(dense_efficiency(problem, u), abs=1e-10)
-    assert_close(gradient, dense_gradient(problem, u, rule), 1e-7)
-
-
-def test_only_large_dense_networks_go_to_blas():
-    dense, sparse = (
-        qh.ControlProblem(model, 0.05, 3, 4, [(1, 96), (2, 2)])
-        for model in (qh.random_network(96), qh.chain(96))
-    )
-    kinds = [type(problem.evaluator.backends[0]).__name__ for problem in (dense, sparse)]
-    assert kinds == ["BlasBackend", "TiledBackend"]
-    pulse = dense.pulse(amplitudes(dense))
-    expected = dense.replace(backend="general").efficiency(pulse)
-    assert dense.efficiency(pulse) == pytest.approx(expected, abs=1e-12)
-    flow = qh.integrated_current(dense.model, pulse)
-    assert flow[96, "sink"] == pytest.approx(expected, abs=1e-9)
-    assert flow.residual < 1e-6
-
-
 @both_backends
 @pytest.mark.parametrize("scale", [1e12, 1e-15])
 def test_units_do_not_matter(backend, scale):
@@ -159,7 +129,7 @@ def test_any_system_runs_on_the_general_back_end():
     assert qh.grape(problem, max_iterations=1).backend == "general"
     assert efficiency == pytest.approx(dense_efficiency(problem, u), abs=1e-9)
     assert_close(gradient, dense_gradient(problem, u, "exact"), 1e-8)
-    with pytest.raises(ValueError, match="backend='site' needs a site network"):
+    with pytest.raises(ValueError, match="backend='site' needs a constant site network"):
         problem.replace(backend="site").efficiency()
 
 
@@ -200,14 +170,12 @@ def test_other_collapse_operators_leave_the_site_back_end(extra):
     assert problem.efficiency(u) == pytest.approx(dense_efficiency(problem, u), abs=1e-10)
 
 
-@both_backends
 @pytest.mark.parametrize("rule", RULES)
-def test_checkpointing_changes_nothing(backend, rule, monkeypatch):
-    problem = qh.ControlProblem(network(), 9, 23, 5, backend=backend)
+def test_checkpointing_changes_nothing(rule, monkeypatch):
+    problem = qh.ControlProblem(network(), 9, 23, 5)
     u = amplitudes(problem)
     efficiency, gradient = problem.efficiency_and_gradient(u, rule)
-    monkeypatch.setattr(adjoint, "RECORD_BYTES", 1)
-    monkeypatch.setattr(adjoint, "_RUN_BYTES", 5000)
+    monkeypatch.setattr(site_network, "RECORD_BYTES", 1)
     other, other_gradient = problem.efficiency_and_gradient(u, rule)
     assert other == pytest.approx(efficiency, abs=1e-12)
     assert_close(other_gradient, gradient, 1e-10)

@@ -226,6 +226,10 @@ def run(backends, **environment):
     return done.stderr
 
 
+def test_both_back_ends_run_without_compiling():
+    assert run(["site", "general"], NUMBA_DISABLE_JIT="1") == ""
+
+
 def test_a_plain_cpu_compiles_once_and_says_so(tmp_path):
     environment = {"NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_CPU_NAME": "generic"}
     assert run(["site"], **environment).count("compiling the kernel") == 1

@@ -1,45 +1,60 @@
 """The back end for site networks, in which only the block of the sites evolves."""
 
 from collections.abc import Sequence
-from typing import Any
 
+import numpy as np
+
+from ...models.generator import Generator
 from ...models.model import TransportModel
 from ...pulses.control import ControlSet
-from ..adjoint import Stepped
-from ..hierarchy import Hierarchy, real_hierarchy
-from .blas import BlasBackend, blas_wins, row_major
-from .structure import SiteRates, fits_site_kernel, has_real_baths, site_rates
-from .tiled import TiledBackend, Tiling
+from ..backend import Backend
+from .hierarchy import site_hierarchy
+from .layout import Layout
+from .network import SiteBackend, Surroundings
+from .structure import drift_rates, keeps_ends_apart, site_controls, split
 
 
 def backends(
     members: Sequence[TransportModel], controls: ControlSet, T: float, slots: int
-) -> list[Any]:
-    """Return a back end for each system, or None where it is no site network."""
-    tiling, edges = None, controls.edges
-    # Samples that differ only in H share these.
-    rates: dict[tuple[int, int], SiteRates | None] = {}
-    hierarchies: dict[tuple[object, ...], Hierarchy] = {}
-    made: list[Any] = []
-    model: Any
-    for model in members:
-        key = id(model.c_ops), id(model.target)
-        if key not in rates:
-            rates[key] = site_rates(model.c_ops, model.size) if fits_site_kernel(model) else None
-        found = rates[key] if has_real_baths(model) and not controls.named else None
-        if found is None:
-            made.append(None)
+) -> list[Backend | None]:
+    """Return a back end for each system, or None where the site kernel cannot follow it."""
+    made: list[Backend | None] = [None] * len(members)
+    fits = [each.sites[0] == 1 and each.is_constant for each in members]
+    size = members[0].size
+    driven = site_controls(controls, size) if any(fits) else None
+    if driven is None:
+        return made
+    layout = Layout(size - 2, driven)
+    # Each key is a tuple of ids, so the objects themselves are kept beside it.
+    shared: dict[tuple[int, ...], tuple[Surroundings | None, object]] = {}
+    for index, model in enumerate(members):
+        if not fits[index] or (generator := model.generator).superoperator is not None:
             continue
-        hierarchy = None
-        if model.baths and any(map(len, model.exponents)):
-            baths = (model.depth, *(rows.tobytes() for rows in model.exponents))
-            if baths not in hierarchies:
-                hierarchies[baths] = real_hierarchy(model)
-            hierarchy = hierarchies[baths]
-        tiling = tiling or Tiling(len(model.sites), edges)
-        # Samples run on threads, and only the compiled kernel leaves the GIL for a whole sweep.
-        if len(members) == 1 and hierarchy is None and blas_wins(model, tiling):
-            made.append(BlasBackend(model, found, row_major(len(model.sites), edges), None))
-        else:
-            made.append(TiledBackend(model, found, tiling, hierarchy))
-    return [backend and Stepped(backend, T, slots) for backend in made]
+        parts = generator.jumps, generator.decay, model.baths, model.rho0, model.target
+        key = tuple(map(id, parts))
+        if key not in shared:
+            shared[key] = _surroundings(model, generator, layout), parts
+        around, H = shared[key][0], generator.H.toarray()
+        if around is not None and keeps_ends_apart(H):
+            made[index] = SiteBackend(H[1:-1, 1:-1], around, T, slots)
+    return made
+
+
+def _surroundings(
+    model: TransportModel, generator: Generator, layout: Layout
+) -> Surroundings | None:
+    rates, target = drift_rates(generator.jumps, generator.decay, model.size), model.target.full()
+    if rates is None or not keeps_ends_apart(target):
+        return None
+    hierarchy, links, matrices = None, (None, None), 1
+    if model.baths is not None and model.baths.couplings:
+        if (hierarchy := site_hierarchy(model.baths)) is None:
+            return None
+        rates = rates._replace(damping=rates.damping + hierarchy.damping)
+        links = layout.links(hierarchy, False), layout.links(hierarchy, True)
+        matrices = len(hierarchy.decay)
+    starts = layout.area * np.arange(matrices + 1)
+    places = np.append(np.add.outer(starts[:-1], layout.places), starts[-1] + np.arange(2))
+    return Surroundings(
+        layout, rates, hierarchy, links, places, split(model.rho0.full()), split(target)
+    )

@@ -1,89 +1,300 @@
-"""The site back end: only the N×N block of the sites evolves, and no superoperator is built.
+"""The site back end: only the N×N block of the sites evolves, and no superoperator is built."""
 
-A Hermitian matrix ρ is packed as the real X = Re ρ + Im ρ. With H = R + iJ, it then obeys
-
-    dX/dt = XᵀR − XJ − (XR + XᵀJ)ᵀ + D∘X,
-
-which takes two real products for a real H. `site_tiled` and `site_blas` each follow this equation.
-"""
-
-from collections.abc import Sequence
+import functools
+import itertools
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._base.checks import ComplexArray, FloatArray, IntArray
-from ...models.baths import BathModel
-from ...models.edges import Edge
-from ...models.model import TransportModel
-from ..hierarchy import Hierarchy
-from ..scratch import aligned_zeros
-from ..stepping import State
-from .structure import SiteRates
+from ..backend import Drive, Entries, Piece, State
+from ..scratch import scratch
+from . import kernel
+from .arguments import ROOM, Links, Stride
+from .hierarchy import Hierarchy
+from .layout import Layout, packed, unpacked
+from .series import (
+    GRADIENT_TOLERANCE,
+    TOLERANCE,
+    Series,
+    Spectrum,
+    gauss_points,
+    series,
+    steps_across,
+)
+from .structure import Operator, Rates, reaches
+
+#: The most that the recorded states of a forward sweep may take. Past it, earlier stretches are
+#: computed again from checkpoints.
+RECORD_BYTES = 400_000_000
+_PIECE_BYTES = 2_000_000
+# The bounds on the controls and the baths are seldom reached. These shares of them fit best.
+_LIKELY_CONTROL, _LIKELY_BATHS = 0.7, 0.7
+# What a call and a multiply-add take, roughly, on a core with AVX2.
+_CALL_SECONDS, _OPERATION_SECONDS = 5e-5, 6e-11
+
+# Each row of Φ has its own series, and together they must keep the trace.
+_ROUNDING = 1e-15
+
+_NO_RECORDS, _NO_SLOPES = np.empty(0), np.empty((0, 0))
 
 
-class Layout:
-    """Where the entries of an N×N matrix, and of some edges, lie among ``area`` numbers."""
+class Surroundings(NamedTuple):
+    """All of a system but its H, which is what the samples of an ensemble share."""
 
-    def __init__(self, places: IntArray, area: int, edges: Sequence[Edge]) -> None:
-        self.places, self.area = places, area
-        m, n = np.array(edges, dtype=np.intp).reshape(-1, 2).T - 1
-        self.edge_places = np.column_stack([places[m, n], places[n, m]])
+    layout: Layout
+    rates: Rates
+    hierarchy: Hierarchy | None
+    #: Forward, and adjoint.
+    links: tuple[Links | None, Links | None]
+    #: The place in the kernel's state of each entry of a `State`: the matrices, then the two ends.
+    places: IntArray
+    rho0: Operator
+    target: Operator
 
-    def flat(self, matrices: FloatArray, room: int = 1) -> FloatArray:
-        """Return one matrix or a stack in this layout, with zeros up to ``room`` matrices."""
-        stack = matrices.reshape(-1, *self.places.shape)
-        laid = aligned_zeros((max(room, len(stack)), self.area))
-        laid[: len(stack), self.places] = stack
-        return laid.ravel()
+
+class _Plan(NamedTuple):
+    series: Series
+    stride: Stride
 
 
 class SiteBackend:
-    """All of a site network's `Backend` but ``sweep`` and ``pair``."""
+    """A site network, with or without a hierarchy. See `Backend`."""
 
     name = "site"
 
-    def __init__(
-        self, model: TransportModel, rates: SiteRates, layout: Layout, hierarchy: Hierarchy | None
-    ) -> None:
-        self._layout, self._drains = layout, rates.drains
-        H = model.H.full()[1:-1, 1:-1]
+    def __init__(self, H: ComplexArray, around: Surroundings, T: float, slots: int) -> None:
+        self._around, self._T, self._slots = around, T, slots
+        layout, rates, hierarchy = around.layout, around.rates, around.hierarchy
         # A common site energy drops out of the commutator, but not out of its rounding error.
-        self._H = (H + H.conj().T) / 2 - np.eye(len(H)) * H.diagonal().real.mean()
-        self._damping = rates.damping
-        if isinstance(model, BathModel):
-            delta = model.terminator
-            self._damping = rates.damping - np.add.outer(delta, delta) + 2 * np.diag(delta)
-        spread = np.ptp(np.linalg.eigvalsh(self._H))
-        self.drift_rate = self.system_rate = float(spread + np.abs(self._damping).max())
+        self._H = H = (H + H.conj().T) / 2 - np.eye(len(H)) * H.diagonal().real.mean()
+        is_complex = bool(H.imag.any())
+        imaginary = True if is_complex or layout.drives_imaginary else None
+        self._kind = layout.side, layout.pattern(H), imaginary
+        self._network = layout.network(H, rates, around.target)
+        self._size = int(around.places[-2])
+
+        energies = np.linalg.eigvalsh(H if is_complex else H.real)
+        self._spread = float(energies[-1] - energies[0])
+        self._decays = float(-rates.damping.max()), float(-rates.damping.min())
+        self.drift_rate = self.system_rate = self._spread + max(map(abs, self._decays))
         if hierarchy is not None:
-            self.drift_rate += hierarchy.rate + hierarchy.decay.max()
+            self.drift_rate += hierarchy.rate + float(hierarchy.decay.max())
+        self.initial_state, self.target = map(self._as_state, (around.rho0, around.target))
 
-        matrices = 1 if hierarchy is None else len(hierarchy.decay)
-        rho0, target = model.rho0.full(), model.target.full()
-        self._unit = float(np.abs(target).max()) or 1.0
-        target = target / self._unit
-        self._ends_at_start = rho0.diagonal()[[0, -1]].real
-        self._worth_of_ends = target.diagonal()[[0, -1]].real
-        self.initial_state = layout.flat((rho0.real + rho0.imag)[1:-1, 1:-1], matrices)
-        self.final_costate = layout.flat((target.real + target.imag)[1:-1, 1:-1], matrices)
+    @property
+    def reaches_target(self) -> bool:
+        around = self._around
+        return reaches(self._H, around.rates, around.layout.controls, around.rho0, around.target)
 
-    def efficiency(self, costate: State) -> float:
-        places = self._layout.places
-        on_sites = np.sum(costate[places] * self.initial_state[places])
-        return self._unit * float(on_sites + self._worth_of_ends @ self._ends_at_start)
+    @functools.cached_property
+    def entries(self) -> Entries:
+        last = len(self._H) + 1
+        row, column = (np.append(each + 1, [0, last]) for each in np.indices(self._H.shape))
+        return Entries(np.zeros_like(row), row, column)
 
-    def densities(self, states: State) -> ComplexArray:
-        packed = states[..., self._layout.places]
-        mirrored = packed.swapaxes(-1, -2)
-        blocks = (packed + mirrored) / 2 + 0.5j * (packed - mirrored)
-        return np.pad(blocks, [(0, 0)] * (blocks.ndim - 2) + [(1, 1)] * 2)
+    def advance(
+        self, state: State, drive: Drive, adjoint: bool = False, source: float = 0.0
+    ) -> State:
+        moving = self._laid(state)
+        if adjoint:
+            plan, scale = self._plan(drive, "endpoint"), self._scale(state, source)
+            self._sweep(moving, drive, plan, 0, self._slots, TOLERANCE * scale, True, source)
+            return moving[self._around.places]
+        plan, tolerance = self._plan(drive, "mean"), TOLERANCE * self._scale(state)
+        for legs, records in self._pieces(moving, drive, plan, tolerance):
+            moving[-2:] += self._drained(drive, plan, legs, records[:, 0]).sum(axis=0)
+        return moving[self._around.places]
 
-    def untracked(self, integrals: FloatArray) -> FloatArray:
-        gains = np.vstack([self._ends_at_start, integrals[:, 1:-1] @ self._drains.T])
-        populations = np.zeros((len(gains), integrals.shape[1]))
-        populations[:, [0, -1]] = gains.cumsum(axis=0)
-        return populations
+    def transfer(self, drive: Drive) -> FloatArray:
+        plan, places = self._plan(drive, "endpoint"), self._around.places
+        rows = np.zeros((len(places), self._size + 2))
+        rows[np.arange(len(places)), places] = 1
+        for row in rows:
+            self._sweep(row, drive, plan, 0, self._slots, _ROUNDING, True)
+        return rows[:, places]
 
-    def _source(self, step: float, adjoint: bool) -> FloatArray:
-        """Return what the sink and the loss state feed into the costate in one step."""
-        return adjoint * step * np.diag(self._worth_of_ends @ self._drains)
+    def gradient(
+        self,
+        state: State,
+        costate: State,
+        drive: Drive,
+        rule: str,
+        source: float = 0.0,
+        costate_drive: Drive | None = None,
+    ) -> tuple[State, FloatArray]:
+        plan = self._plan(drive, rule, costate_drive)
+        loose = GRADIENT_TOLERANCE * self._scale(state)
+        tight = TOLERANCE * self._scale(costate, source)
+        legs, leg_size = self._slots * plan.stride.legs, len(plan.series.weights) * self._size
+        stretch = _stretch(legs, leg_size)
+        # The last stretch is a whole one, since it alone is not computed twice.
+        stretches = list(itertools.pairwise([0, *range(legs, 0, -stretch)[::-1]]))
+        checkpoints = [self._laid(state)]
+        for first, last in stretches[:-1]:
+            checkpoints.append(checkpoints[-1].copy())
+            self._sweep(checkpoints[-1], drive, plan, first, last, loose)
+
+        moving, slopes = self._laid(costate), np.zeros(drive.amplitudes.shape)
+        records = scratch("records", (stretch * leg_size,))
+        for first, last in reversed(stretches):
+            shared = {"records": records, "width": self._size}
+            self._sweep(checkpoints.pop(), drive, plan, first, last, loose, **shared)
+            self._sweep(
+                moving, costate_drive or drive, plan, first, last, tight, True, source,
+                slopes=slopes, **shared,
+            )  # fmt: skip
+        return moving[self._around.places], slopes
+
+    def follow(self, state: State, drive: Drive) -> Iterator[Piece]:
+        moving, plan = self._laid(state), self._plan(drive, "moments")
+        step, steps = plan.stride.step, plan.stride.legs
+        for legs, records in self._pieces(moving, drive, plan, TOLERANCE * self._scale(state)):
+            gains, mean_gains = (self._drained(drive, plan, legs, records[:, n]) for n in (1, 2))
+            ends = np.vstack([moving[-2:], gains]).cumsum(axis=0)
+            moving[-2:] = ends[-1]
+            # Each step has its start and its mean, but only a slot's first start is reported.
+            values = self._values(records[:, :2], np.stack([ends[:-1], ends[:-1] + mean_gains], 1))
+            kept = np.column_stack([legs % steps == 0, np.ones(len(legs), dtype=bool)])
+            leg, is_mean = np.nonzero(kept)
+            times = (legs[leg] + is_mean / 2) * step
+            yield Piece(legs[leg] // steps, times, is_mean * step, is_mean == 0, values[kept])
+        final = self._values(moving[None], moving[None, -2:])
+        slot, time = np.array([self._slots - 1]), np.array([self._T], dtype=float)
+        yield Piece(slot, time, np.zeros(1), np.ones(1, dtype=bool), final)
+
+    def cost(self, control_rate: float) -> float:
+        layout, (_, pattern, imaginary) = self._around.layout, self._kind
+        plan = self._exact_plan(self._spectrum(control_rate, 0.0), False)
+        legs, points = self._slots * plan.stride.legs, len(plan.series.weights)
+        partners = 1 if pattern is None else pattern.starts[-2] / layout.blocks
+        product = len(layout.side) * partners * (2 if imaginary else 1)
+        term = 2 * product + 3 + 0.7 * points + (0 if self._around.links[0] is None else 8)
+        sweeps = 2 if _stretch(legs, points * self._size) == legs else 3
+        leg = sweeps * (plan.series.fewest + 1) * term + 2 * points * product
+        operations = legs * (leg * self._size + 50 * len(self._network.places))
+        return float(_CALL_SECONDS + _OPERATION_SECONDS * operations)
+
+    def memory(self) -> float:
+        # A strong pulse takes more steps and points than none, so this allows for one.
+        plan = self._exact_plan(self._spectrum(self.system_rate, 0.0), False)
+        legs, points = self._slots * plan.stride.legs, len(plan.series.weights)
+        stretch = _stretch(legs, points * self._size)
+        states = (stretch + 1) * points + legs / stretch + len(plan.series.update) + 4
+        return 8.0 * (states * self._size + ROOM * self._around.layout.area)
+
+    def _as_state(self, operator: Operator) -> State:
+        state = np.zeros(len(self._around.places))
+        state[: operator.sites.size], state[-2:] = packed(operator.sites).ravel(), operator.ends
+        return state
+
+    def _laid(self, state: State) -> FloatArray:
+        laid = np.zeros(self._size + 2)
+        laid[self._around.places] = state
+        return laid
+
+    def _scale(self, state: State, source: float = 0.0) -> float:
+        """Return the size that a state or a costate has on its way."""
+        size = math.sqrt(state @ state)
+        return size + abs(source) * self._T * self._scale(self.target) if source else size
+
+    def _spectrum(self, turning: float, damping: float) -> Spectrum:
+        """Return the spectrum, given bounds on what the controls add to H and to the damping."""
+        slowest, fastest = self._decays[0], self._decays[1] + damping
+        height, likely, margin = self._spread + turning, _LIKELY_CONTROL * turning, 0.0
+        if (hierarchy := self._around.hierarchy) is not None:
+            fastest, margin = fastest + float(hierarchy.decay.max()), hierarchy.symmetric_rate
+            height += hierarchy.rate
+            likely = math.hypot(likely, _LIKELY_BATHS * hierarchy.rate)
+        # The two ends never decay.
+        slowest, fastest = min(slowest, 0.0), max(fastest, 0.0)
+        centre, width = (slowest + fastest) / 2, (fastest - slowest) / 2 + margin
+        return Spectrum(centre, width, height, math.hypot(self._spread, likely))
+
+    def _control_bounds(self, drive: Drive) -> tuple[float, float]:
+        controls = self._around.layout.controls
+        if not controls.rates:
+            return drive.rate, 0.0
+        turning, damping = (np.abs(drive.amplitudes) @ controls.strengths).max(axis=0).tolist()
+        return min(turning, drive.rate), damping
+
+    def _plan(self, drive: Drive, records: str, other: Drive | None = None) -> _Plan:
+        """Return how to step, for a rule of the gradient or for "mean" or "moments" of each step."""
+        bounds = self._control_bounds(drive)
+        if other is not None:
+            bounds = tuple(map(max, bounds, self._control_bounds(other)))  # type: ignore[assignment]
+        spectrum, dt = self._spectrum(*bounds), self._T / self._slots
+        if records == "exact":
+            return self._exact_plan(spectrum, other is not None)
+        steps = steps_across(spectrum, dt)
+        step = dt / steps
+        if records == "endpoint":
+            return _Plan(series(spectrum, step, "start"), Stride(step, 1, steps, 0))
+        if records == "midpoint":
+            middle = series(spectrum, step, 1 if steps % 2 else "start")
+            return _Plan(middle, Stride(step, 1, steps, steps // 2))
+        return _Plan(series(spectrum, step, records), Stride(step, steps, 1, 0))
+
+    def _exact_plan(self, spectrum: Spectrum, has_two_drives: bool) -> _Plan:
+        dt = self._T / self._slots
+        steps = steps_across(spectrum, dt)
+        is_mixed = has_two_drives or bool(self._around.layout.controls.rates)
+        points = gauss_points(spectrum, dt / steps, is_mixed)
+        return _Plan(series(spectrum, dt / steps, points), Stride(dt / steps, steps, 1, 0))
+
+    def _sweep(
+        self,
+        state: FloatArray,
+        drive: Drive,
+        plan: _Plan,
+        first: int,
+        last: int,
+        tolerance: float,
+        backward: bool = False,
+        source: float = 0.0,
+        records: FloatArray = _NO_RECORDS,
+        width: int = 0,
+        slopes: FloatArray = _NO_SLOPES,
+    ) -> None:
+        room = ROOM * self._around.layout.area
+        states = len(plan.series.update) + len(plan.series.weights)
+        work = scratch("site", (room + states * self._size,))
+        kernel.sweep(
+            *self._kind, self._around.links[backward], self._network, *plan, drive.amplitudes,
+            first, last, bool(backward), float(source), tolerance, state, records, width, slopes,
+            work[:room], work[room:],
+        )  # fmt: skip
+
+    def _pieces(
+        self, state: FloatArray, drive: Drive, plan: _Plan, tolerance: float
+    ) -> Iterator[tuple[IntArray, FloatArray]]:
+        """Move a state forward, and yield the numbers of some steps and their records of ρ."""
+        width, count = self._around.layout.area, len(plan.series.weights)
+        legs, piece = self._slots * plan.stride.legs, max(1, _PIECE_BYTES // (8 * count * width))
+        for first in range(0, legs, piece):
+            last = min(first + piece, legs)
+            records = scratch("records", ((last - first) * count * width,))
+            self._sweep(state, drive, plan, first, last, tolerance, records=records, width=width)
+            yield np.arange(first, last), records.reshape(-1, count, width)
+
+    def _drained(self, drive: Drive, plan: _Plan, legs: IntArray, means: FloatArray) -> FloatArray:
+        """Return what the loss state and the sink gain in some steps, from the mean ρ of each."""
+        layout = self._around.layout
+        exposures = plan.stride.step * means[:, layout.diagonal]
+        gains = exposures @ self._around.rates.drains.T
+        for channel, (_, drains) in layout.controls.rates.items():
+            if drains.any():
+                rates = drive.amplitudes[legs // plan.stride.legs, channel]
+                gains += rates[:, None] * (exposures @ drains.T)
+        return gains
+
+    def _values(self, matrices: FloatArray, ends: FloatArray) -> ComplexArray:
+        sites = unpacked(matrices[..., self._around.layout.places])
+        return np.concatenate([sites.reshape(*ends.shape[:-1], -1), ends], axis=-1)
+
+
+def _stretch(legs: int, leg_size: int) -> int:
+    """Return how many legs are recorded at once."""
+    return min(legs, max(RECORD_BYTES // (8 * leg_size), math.isqrt(legs)))

@@ -1,21 +1,23 @@
 """Small matrices held in vector registers, for the site kernel.
 
-A tile is a square of at most 8 rows, each one LLVM vector of 8 doubles, which LLVM lowers to what
-the CPU has. In memory a tile takes 64 doubles of a flat array, padded with zeros. Its side is part
+A tile is at most 8 rows, each one LLVM vector of 8 doubles, which LLVM lowers to what the CPU has.
+In memory its rows follow each other in a flat array, padded with zeros. The number of rows is part
 of its type, so every operation here is emitted unrolled. numba's own vectoriser does badly on
-loops this short.
+loops this short. Above each operation stands the same in NumPy, which runs where nothing compiles.
 """
 
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
+from ..compiling import COMPILES
+
 LANES = 8
-TILE = LANES * LANES
 
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _ZERO = ir.Constant(_VECTOR, [0.0] * LANES)
@@ -39,21 +41,30 @@ class _Emitter:
 
     def __init__(self, context: Any, builder: ir.IRBuilder) -> None:
         self.context, self.builder = context, builder
+        # The sums of a product must stay in registers, and AVX2 has only sixteen of half the width.
+        self.rows_at_once = LANES if "+avx512f" in context.codegen().magic_tuple()[2] else 4
 
-    def unpack(self, numba_type: Any, value: ir.Value) -> Any:
-        """Return a tile as its rows, an array as its pointer, and anything else as it is."""
-        if isinstance(numba_type, _Tile):
-            return cgutils.unpack_tuple(self.builder, value, numba_type.side)
-        if isinstance(numba_type, types.Array):
-            return self.context.make_array(numba_type)(self.context, self.builder, value).data
-        return value
+    def unpack(self, kind: Any, value: ir.Value) -> Any:
+        """Return a tile as its rows, an array as its pointer, and a tuple as a list of such."""
+        if isinstance(kind, _Tile):
+            return cgutils.unpack_tuple(self.builder, value, kind.side)
+        if isinstance(kind, types.Array):
+            return self.context.make_array(kind)(self.context, self.builder, value).data
+        if isinstance(kind, types.BaseTuple):
+            return list(
+                map(self.unpack, kind, cgutils.unpack_tuple(self.builder, value, len(kind)))
+            )
+        return None if kind == types.none else value
 
-    def entry(self, data: ir.Value, start: ir.Value, row: int, column: int) -> ir.Value:
-        tile = self.builder.gep(data, [start], inbounds=True)
-        return self.builder.gep(tile, [start.type(LANES * row + column)], inbounds=True)
+    def at(self, data: ir.Value, offset: ir.Value | int) -> ir.Value:
+        index = ir.IntType(32)(offset) if isinstance(offset, int) else offset
+        return self.builder.gep(data, [index], inbounds=True)
 
-    def row(self, data: ir.Value, start: ir.Value, row: int) -> ir.Value:
-        return self.builder.bitcast(self.entry(data, start, row, 0), _VECTOR.as_pointer())
+    def row(self, tile: ir.Value, row: int) -> ir.Value:
+        return self.builder.bitcast(self.at(tile, LANES * row), _VECTOR.as_pointer())
+
+    def load_row(self, tile: ir.Value, row: int) -> ir.Value:
+        return self.builder.load(self.row(tile, row), align=8)
 
     def shuffle(self, first: ir.Value, second: ir.Value, lanes: list[int]) -> ir.Value:
         mask = ir.Constant(ir.VectorType(ir.IntType(32), LANES), lanes)
@@ -70,6 +81,21 @@ class _Emitter:
         function = cgutils.get_or_insert_function(self.builder.module, signature, name)
         return self.builder.call(function, [first, second, total])
 
+    def summed(self, sums: _Rows, inner: Any, add: Callable[[_Rows, Any], _Rows]) -> _Rows:
+        """Return ``sums`` after ``add(sums, block)`` for each block of ``inner``."""
+        pattern, number = inner
+        if pattern is None:
+            return add(sums, None)
+        starts, blocks = pattern[:2]
+        first, last = (self.builder.load(self.at(self.at(starts, number), n)) for n in (0, 1))
+        cells = [cgutils.alloca_once_value(self.builder, row) for row in sums]
+        with cgutils.for_range_slice(self.builder, first, last, first.type(1)) as (index, _):
+            block = self.builder.load(self.at(blocks, index))
+            added = add([self.builder.load(cell) for cell in cells], block)
+            for row, cell in zip(added, cells, strict=True):
+                self.builder.store(row, cell)
+        return [self.builder.load(cell) for cell in cells]
+
 
 def _lowered(result: Any, arguments: tuple[Any, ...], emit: Callable[..., Any]) -> Any:
     """Return the signature and the code generator that `intrinsic` expects."""
@@ -84,34 +110,75 @@ def _lowered(result: Any, arguments: tuple[Any, ...], emit: Callable[..., Any]) 
     return result(*arguments), generate
 
 
-@intrinsic
+def _same_as(plain: Callable[..., Any]) -> Callable[[Callable[..., Any]], Any]:
+    return intrinsic if COMPILES else lambda _: plain
+
+
+def _view(rows: int, array: Any, start: int) -> Any:
+    return array[start : start + rows * LANES].reshape(rows, LANES)
+
+
+def _widened(matrix: Any) -> Any:
+    wide = np.zeros((len(matrix), LANES))
+    wide[:, : matrix.shape[1]] = matrix
+    return wide
+
+
+@_same_as(lambda side: np.zeros((len(side), LANES)))
 def zeros(_: Any, side: Any) -> Any:
-    """Return a tile of zeros. ``side`` is a tuple whose length is the tile's side."""
+    """Return a tile of zeros. ``side`` is a tuple whose length is the number of rows."""
     return _lowered(_Tile(len(side)), (side,), lambda out, _: [_ZERO] * len(side))
 
 
-@intrinsic
+@_same_as(lambda side, array, start: _view(len(side), array, start).copy())
 def load(_: Any, side: Any, array: Any, start: Any) -> Any:
     """Return the tile at ``array[start]``."""
 
     def emit(out: _Emitter, _: Any, data: ir.Value, at: ir.Value) -> _Rows:
-        return [out.builder.load(out.row(data, at, row), align=8) for row in range(len(side))]
+        tile = out.at(data, at)
+        return [out.load_row(tile, row) for row in range(len(side))]
 
     return _lowered(_Tile(len(side)), (side, array, types.intp), emit)
 
 
-@intrinsic
+@_same_as(lambda side, array, start: _widened(array[None, start::LANES][:, : len(side)]))
+def load_column(_: Any, side: Any, array: Any, start: Any) -> Any:
+    """Return the column of a tile that begins at ``array[start]``, as a tile of one row."""
+
+    def emit(out: _Emitter, _: Any, data: ir.Value, at: ir.Value) -> _Rows:
+        top, column = out.at(data, at), _ZERO
+        for row in range(len(side)):
+            entry = out.builder.load(out.at(top, LANES * row))
+            column = out.builder.insert_element(column, entry, ir.IntType(32)(row))
+        return [column]
+
+    return _lowered(_Tile(1), (side, array, types.intp), emit)
+
+
+@_same_as(lambda array, start, tile: np.copyto(_view(len(tile), array, start), tile))
 def store(_: Any, array: Any, start: Any, tile: Any) -> Any:
     """Write a tile at ``array[start]``."""
 
     def emit(out: _Emitter, data: ir.Value, at: ir.Value, rows: _Rows) -> None:
+        place = out.at(data, at)
         for index, row in enumerate(rows):
-            out.builder.store(row, out.row(data, at, index), align=8)
+            out.builder.store(row, out.row(place, index), align=8)
 
     return _lowered(types.void, (array, types.intp, tile), emit)
 
 
-@intrinsic
+@_same_as(lambda tile, number: tile + number)
+def shifted(_: Any, tile: Any, number: Any) -> Any:
+    """Return a tile with a number added to every entry."""
+
+    def emit(out: _Emitter, rows: _Rows, scalar: ir.Value) -> _Rows:
+        shift = out.splat(scalar)
+        return [out.builder.fadd(row, shift) for row in rows]
+
+    return _lowered(tile, (tile, types.float64), emit)
+
+
+@_same_as(lambda total, factor, tile: total + factor * tile)
 def add_scaled(_: Any, total: Any, factor: Any, tile: Any) -> Any:
     """Return ``total + factor * tile`` entry by entry, for a factor that is a number or a tile."""
     is_tile = isinstance(factor, _Tile)
@@ -122,39 +189,54 @@ def add_scaled(_: Any, total: Any, factor: Any, tile: Any) -> Any:
     return _lowered(total, (total, factor if is_tile else types.float64, tile), emit)
 
 
-@intrinsic
-def negative(_: Any, tile: Any) -> Any:
-    """Return ``-tile``."""
-    return _lowered(tile, (tile,), lambda out, rows: [out.builder.fneg(row) for row in rows])
+def _product(sign: int, transposed: bool) -> Any:
+    """Return the operation ``total + sign * Σ left @ right``, with each left transposed or not.
+
+    An operand is (array, start, stride), and has a tile at ``start + stride * block``. The sum is
+    over the partners of a block in a `Pattern`, given as ``inner`` = (pattern, block), or over
+    block 0 alone if the pattern is None.
+    """
+
+    def plain(total: Any, left: Any, right: Any, inner: Any) -> Any:
+        side, (pattern, own) = len(total), inner
+        for block in pattern.partners[slice(*pattern.starts[own : own + 2])] if pattern else [0]:
+            A, B = (_view(side, array, at + stride * block) for array, at, stride in (left, right))
+            total = total + sign * (A[:, :side].T if transposed else A[:, :side]) @ B
+        return total
+
+    def emit(out: _Emitter, total: _Rows, left: Any, right: Any, inner: Any) -> _Rows:
+        def add(first: int, sums: _Rows, block: ir.Value) -> _Rows:
+            A, B = (
+                out.at(out.at(data, at), 0 if block is None else out.builder.mul(stride, block))
+                for data, at, stride in (left, right)
+            )
+            for k in range(len(total)):
+                row = out.load_row(B, k)
+                row = row if sign > 0 else out.builder.fneg(row)
+                for i in range(first, first + len(sums)):
+                    entry = out.at(A, LANES * k + i if transposed else LANES * i + k)
+                    factor = out.splat(out.builder.load(entry))
+                    sums[i - first] = out.fma(sums[i - first], factor, row)
+            return sums
+
+        rows: _Rows = []
+        while strip := total[len(rows) : len(rows) + out.rows_at_once]:
+            rows += out.summed(strip, inner, lambda sums, block: add(len(rows), sums, block))
+        return rows
+
+    @_same_as(plain)
+    def product(_: Any, total: Any, left: Any, right: Any, inner: Any) -> Any:
+        return _lowered(total, (total, left, right, inner), emit)
+
+    return product
 
 
-def _product(total: Any, array: Any, right: Any, transposed: bool) -> Any:
-    def emit(out: _Emitter, sums: _Rows, data: ir.Value, at: ir.Value, rows: _Rows) -> _Rows:
-        # Four rows at a time fit the sixteen half-width registers of AVX2.
-        for first in range(0, len(sums), 4):
-            for inner, row in enumerate(rows):
-                for outer in range(first, min(first + 4, len(sums))):
-                    place = (inner, outer) if transposed else (outer, inner)
-                    factor = out.splat(out.builder.load(out.entry(data, at, *place)))
-                    sums[outer] = out.fma(sums[outer], factor, row)
-        return sums
-
-    return _lowered(total, (total, array, types.intp, right), emit)
+add_product = _product(1, transposed=False)
+subtract_product = _product(-1, transposed=False)
+add_transposed_product = _product(1, transposed=True)
 
 
-@intrinsic
-def add_product(_: Any, total: Any, array: Any, start: Any, right: Any) -> Any:
-    """Return ``total + left @ right``, where ``left`` is the tile at ``array[start]``."""
-    return _product(total, array, right, transposed=False)
-
-
-@intrinsic
-def add_transposed_product(_: Any, total: Any, array: Any, start: Any, right: Any) -> Any:
-    """Return ``total + left.T @ right``, where ``left`` is the tile at ``array[start]``."""
-    return _product(total, array, right, transposed=True)
-
-
-@intrinsic
+@_same_as(lambda tile: _widened(tile[:, : len(tile)].T))
 def transpose(_: Any, tile: Any) -> Any:
     """Return ``tile.T``."""
 
@@ -172,14 +254,14 @@ def transpose(_: Any, tile: Any) -> Any:
     return _lowered(tile, (tile,), emit)
 
 
-@intrinsic
-def squared_norm(_: Any, tile: Any) -> Any:
-    """Return the sum of the squares of a tile's entries."""
+@_same_as(lambda tile: float(tile.sum()))
+def total_of(_: Any, tile: Any) -> Any:
+    """Return the sum of a tile's entries."""
 
     def emit(out: _Emitter, rows: _Rows) -> ir.Value:
-        total = _ZERO
-        for row in rows:
-            total = out.fma(total, row, row)
+        while len(rows) > 1:
+            rows = [*rows[2:], out.builder.fadd(*rows[:2])]
+        [total] = rows
         for bit in (4, 2, 1):
             partners = out.shuffle(total, total, [lane ^ bit for lane in range(LANES)])
             total = out.builder.fadd(total, partners)

@@ -7,7 +7,6 @@ from typing import Any
 from .._jobs.archive import read_archive, write_archive
 from ..control.problem import ControlProblem
 from ..models.model import TransportModel
-from ..models.operators import as_operator, entries, require_hermitian
 
 
 def save(value: Any, path: str | os.PathLike[str]) -> None:
@@ -60,20 +59,19 @@ class _Builder:
     """Calls the constructors. Models that differ only in H share the rest, as samples do."""
 
     def __init__(self) -> None:
-        self._models: dict[tuple[Any, ...], TransportModel] = {}
+        self._models: dict[tuple[Any, ...], tuple[TransportModel, object]] = {}
 
     def __call__(self, cls: type, fields: dict[str, Any]) -> Any:
         if cls is ControlProblem and fields.get("edges") is None:
             raise ValueError("a problem has no edges")  # the default could be millions of them
         return self._model(**fields) if cls is TransportModel else cls(**fields)
 
-    def _model(self, H: Any, c_ops: Any, rho0: Any, target: Any, labels: Any) -> TransportModel:
-        H = as_operator("H", H)
-        pattern = entries(H)  # decides which states are sites
-        operators = map(id, (rho0, target, *c_ops))
-        key = str(H.dims), pattern.row.tobytes(), pattern.col.tobytes(), *labels, *operators
+    def _model(self, H: Any, **rest: Any) -> TransportModel:
+        # Equal records are one object. The model holds copies, so `rest` is kept for their ids.
+        nodes = rest.get("nodes") or {}
+        operators = rest["rho0"], rest["target"], *rest["c_ops"], *nodes.values()
+        key = tuple(rest), tuple(rest["labels"]), tuple(nodes), *map(id, operators)
         if key in self._models:
-            require_hermitian("H", H)
-            return self._models[key]._with(H=H)
-        self._models[key] = TransportModel(H, c_ops, rho0, target, labels=labels)
-        return self._models[key]
+            return self._models[key][0].with_hamiltonian(H)
+        self._models[key] = TransportModel(H, **rest), rest
+        return self._models[key][0]

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import qutip as qt
+from matplotlib import pyplot
 
 import qutip_hodge as qh
 from qutip_hodge._base import records
@@ -163,3 +164,39 @@ def test_version_1_still_prints_and_means_what_it_did(kept):
     assert kept["site model"].H[1, 2] == pytest.approx(-60 * qh.CM)
     flow = qh.integrated_current(kept["site model"], kept["pulse"])
     assert flow["A", "C"] == pytest.approx(kept["flow"]["A", "C"], abs=1e-9)
+
+
+def test_what_version_1_saved_can_still_be_worked_with(kept, tmp_path):
+    front = kept["front"]
+    target = (front[0].efficiency + front[1].efficiency) / 2
+    cheapest = front.least_fluence(target)
+    assert cheapest.efficiency >= target
+    assert cheapest.fluence < front[1].fluence
+    more = qh.grape(kept["result"].problem, kept["result"].pulse, **WRITER["SHORT"])
+    assert more.efficiency >= kept["result"].efficiency
+    qh.save(kept, tmp_path / "again.npz")
+    assert_same(qh.load(tmp_path / "again.npz"), kept)
+
+
+def test_the_results_of_version_1s_command_can_be_searched_further_and_drawn():
+    saved = qh.load(KEPT / "version-1-reduce.npz")
+    table, problem = saved["table"], qh.ControlProblem(qh.fmo(), 0.5, 8, 100 * qh.CM)
+    for result in *table.values(), *saved["searched"], saved["fewest"]:
+        assert problem.efficiency(result.pulse) == pytest.approx(result.efficiency, abs=1e-9)
+        assert f"{result.efficiency:.6f}" in str(result)
+    found = qh.select_edges(problem, 2, table=table, budget=0, **WRITER["SHORT"])
+    assert found.efficiency >= table[2].efficiency - 1e-12
+    figure, _ = qh.plots.summary(table, saved["searched"])
+    assert len(figure.axes) > 2
+    pyplot.close(figure)
+
+
+def test_a_restricted_space_opens_from_either_version(tmp_path):
+    old = qh.load(KEPT / "version-1-restricted.npz")
+    qh.save(old, tmp_path / "new.npz")
+    for result in old, qh.load(tmp_path / "new.npz"):
+        model, pulse = result.problem.model, result.pulse
+        assert result.problem.efficiency(pulse) == pytest.approx(0.304157, abs=1e-6)
+        state = qt.mesolve(pulse.hamiltonian(model), model.rho0, [0, 2], model.c_ops).final_state
+        final = qt.enr_fock([2] * 4, 2, [0, 0, 1, 1])
+        assert qt.expect(final.proj(), state) == pytest.approx(0.304157, abs=1e-5)

@@ -6,7 +6,7 @@ import io
 import locale
 import sys
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 _FORMULAS = ("=", "+", "-", "@")
@@ -101,6 +101,17 @@ class Tabular:
 
     def _repr_html_(self) -> str:
         return self.table().html()
+
+
+def value_format(values: Iterable[float], decimals: int = 5) -> str:
+    """Return the format for a column of a goal's values, which may be in any unit."""
+    largest = max(map(abs, values), default=0)
+    return f".{decimals}f" if largest == 0 or 1e-3 <= largest < 1e4 else f".{decimals - 1}e"
+
+
+def format_value(value: float) -> str:
+    """Return one value of a goal, with enough digits at any size."""
+    return format(value, value_format([value], 6))
 
 
 def printable(text: str) -> str:

@@ -58,11 +58,14 @@ class Line:
         self.resume = resume
         #: Why the job was told to stop, if it was.
         self.reason: str | None = None
-        #: Where it then stood, if that is worth resuming.
-        self.last_draft: Any = None
+        #: Whether what it then returns is worth resuming from.
+        self.leaves_draft = False
 
     def step(self, shown: Any = None, draft: Callable[[], Any] | None = None) -> str | None:
-        """Tell of a step, and return the reason to stop, if there is one."""
+        """Tell of a step, and return the reason to stop, if there is one.
+
+        ``draft`` builds what the job would return if it stopped here, and could resume from.
+        """
         if self.reason:
             return self.reason
         if self._began is None:
@@ -73,8 +76,7 @@ class Line:
             kept, self._next_draft = draft(), age + min(max(least, _DRAFT_SHARE * age), most)
         is_news = shown is not None or kept is not None
         self.reason = self._send(Report(self._job, shown, kept) if is_news else None)
-        if self.reason and draft and age >= self._terms.draft_after:
-            self.last_draft = draft()
+        self.leaves_draft = draft is not None and age >= self._terms.draft_after
         return self.reason
 
 

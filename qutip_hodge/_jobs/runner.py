@@ -261,7 +261,8 @@ class _Ledger:
             if outcome.value is not None:
                 self.unfinished[index] = outcome.value
                 self._note(index, outcome.value)
-            self._keep_draft(index, outcome.draft)
+            if outcome.is_draft:
+                self._keep_draft(index, outcome.value)
         self._progress.update(0 if self.counts_steps else 1)
 
     def pulse(self, steps: int) -> None:
@@ -276,7 +277,7 @@ class _Ledger:
             self._following.show(index, shown)
 
     def _keep_draft(self, index: int, draft: Any) -> None:
-        if self._checkpoint and draft is not None:
+        if self._checkpoint:
             self._checkpoint.put_draft(self._keys[index], draft)
 
 

@@ -27,7 +27,8 @@ class Outcome(NamedTuple):
     value: Any
     #: Why it was cut short, if it was.
     reason: str | None = None
-    draft: Any = None
+    #: Whether the value of a job that was cut short is worth resuming from.
+    is_draft: bool = False
     #: Its last step, if the caller could not be shown it at the time.
     unsent: Any = None
 
@@ -90,7 +91,7 @@ class Task:
             if reason := send(Report(self.index)):
                 return Outcome(None, reason)
             line = Line(self.index, self.terms, self.resume, send)
-            return Outcome(self.function(line, *self.job), line.reason, line.last_draft)
+            return Outcome(self.function(line, *self.job), line.reason, line.leaves_draft)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -1,15 +1,17 @@
-"""The best pulse on given edges, from one start or several."""
+"""The best pulse on given controls, from one start or several."""
 
 from concurrent.futures import Executor
+from dataclasses import replace
 from typing import Unpack
 
 import numpy as np
 
 from .._base import checks
-from .._jobs.runner import CheckpointPath, Runner
+from .._jobs.runner import CheckpointPath
+from .campaign import Callback, Campaign
 from .guesses import Guess, as_guess, random_guess
-from .jobs import best, optimize_all, results_of
-from .optimizer import Options, Settings, prepare
+from .jobs import best, checked_target, warn_if_unreached
+from .optimizer import Options, prepare
 from .problem import ControlProblem
 from .result import GrapeResult
 
@@ -19,11 +21,14 @@ def grape(
     guess: Guess = None,
     *,
     starts: int = 1,
+    target_efficiency: float | None = None,
     seed: int = 0,
     progress_bar: str | bool = False,
     num_cpus: int | None = None,
     executor: Executor | None = None,
     checkpoint: CheckpointPath = None,
+    callback: Callback | None = None,
+    max_time: float | None = None,
     **options: Unpack[Options],
 ) -> GrapeResult:
     """Find the pulse with the highest efficiency within a problem's limits.
@@ -34,12 +39,16 @@ def grape(
     ----------
     problem : ControlProblem
     guess : array_like, Pulse or str, optional
-        Amplitudes of shape (edges, slots) in rad/ps; a pulse on any edges and grid, which is
-        averaged over each slot and is zero on new edges and after its end; or the name of a
+        Amplitudes of shape (controls, slots) in rad/ps; a pulse on any controls and grid, which is
+        averaged over each slot and is zero on new controls and after its end; or the name of a
         qutip-qtrl generator, such as "SINE" or "RNDFOURIER". It is brought within the limits
-        first. By default zero; a disordered model goes on from its nominal model's optimum.
+        first. By default zero; a disordered model goes on from its nominal model's optimum. With
+        no guess, a cheap problem also races random starts, unless ``max_iterations`` is below 300.
     starts : int
         How many optimisations to run: one from ``guess``, the others from random pulses.
+    target_efficiency : float, optional
+        Each start stops as soon as it reaches this η. If none does, the best comes back with a
+        warning, and its ``target_reached`` is False.
     seed : int
         Seeds those pulses, a named guess, and the kick that leaves a stationary zero pulse.
     progress_bar : {False, True, "text", "enhanced", "tqdm"}
@@ -50,7 +59,13 @@ def grape(
         Runs the independent jobs instead of local workers, such as Dask's
         ``client.get_executor()``.
     checkpoint : str or Path, optional
-        A folder that keeps each finished optimisation, so that the same call carries on from them.
+        A folder that keeps each optimisation, finished or not, so that the same call carries on.
+    callback : callable, optional
+        ``callback(iteration, efficiency, pulse)`` is called in this process after each accepted
+        step, with an allowed pulse and its η. Steps count from 1 over the whole call. If it
+        returns True, the call ends with its best result so far.
+    max_time : float, optional
+        The seconds after which the call ends with its best result so far.
 
     Other Parameters
     ----------------
@@ -69,13 +84,44 @@ def grape(
     -------
     GrapeResult
         That of the best start.
+
+    Raises
+    ------
+    KeyboardInterrupt
+        After Ctrl-C, with the best result so far as its attribute ``result``.
     """
-    settings = Settings.checked(problem, options, seed)
+    checks.instance("problem", problem, ControlProblem)
     starts = checks.count("starts", starts)
-    first = as_guess(problem, guess, seed)
-    prepare(problem)
-    runner = Runner(problem, progress_bar, num_cpus, executor, checkpoint)
-    guesses = [first, *(random_guess(problem, seed, start) for start in range(1, starts))]
-    runs = optimize_all(runner, "Optimising", [(problem, each, settings) for each in guesses])
-    reached = np.array([run.efficiency for run in runs])
-    return results_of(runner, problem, [best(runs)], settings, start_efficiencies=reached)[0]
+    target = None if target_efficiency is None else checked_target(problem, target_efficiency)
+    campaign = Campaign(
+        problem,
+        options,
+        seed=seed,
+        progress_bar=progress_bar,
+        num_cpus=num_cpus,
+        executor=executor,
+        checkpoint=checkpoint,
+        callback=callback,
+        max_time=max_time,
+        is_one_round=True,
+    )
+    settings = campaign.settings = replace(campaign.settings, target_efficiency=target)
+
+    def work() -> GrapeResult:
+        first = as_guess(problem, guess, seed)
+        prepare(problem)
+        guesses = [first, *(random_guess(problem, seed, start) for start in range(1, starts))]
+        jobs = [(problem, each, settings) for each in guesses]
+        runs = [run for run in campaign.attempt("Optimising", jobs) if run is not None]
+        runs = runs or campaign.optimize("Scoring the guess", jobs[:1])
+        enough = [run for run in runs if target is not None and run.efficiency >= target]
+        (result,) = campaign.results(
+            problem,
+            [best(enough or runs)],
+            start_efficiencies=np.array([run.efficiency for run in runs]),
+            target_efficiency=target,
+        )
+        warn_if_unreached(result)
+        return result
+
+    return campaign.conduct(work)

@@ -1,77 +1,59 @@
-"""Optimisations as jobs for a runner, and their runs turned into results."""
+"""One optimisation as a job: what it shows while it runs, and what it leaves when cut short."""
 
-import warnings
-from collections.abc import Sequence
-from dataclasses import asdict
-from typing import Any
-
-import numpy as np
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 from .._base import checks
-from .._jobs.runner import Runner
-from ..dynamics.evaluator import Evaluator
-from ..models.baths import deepened, has_baths
-from ..models.edges import Edge
-from ..models.ensemble import Ensemble
-from ..models.model import TransportModel
+from .._base.tables import format_value
+from .._base.warning import warn
+from .._jobs.lines import Line
 from ..pulses.pulse import Pulse
-from .optimizer import Run, Settings, optimize
+from .optimizer import ITERATION_LIMIT, Run, Settings, optimize
 from .problem import ControlProblem
-from .result import GrapeResult
-from .scoring import FRESH_SAMPLES, Score, score_pulse
+from .result import CUT_SHORT, GrapeResult
+from .stages import MEMORY
 
 Job = tuple[ControlProblem, Pulse | None, Settings]
 
-_DEPTH_TOLERANCE = 1e-3
+
+class Step(NamedTuple):
+    """What a callback is given."""
+
+    iteration: int
+    efficiency: float
+    pulse: Pulse
 
 
-def optimize_all(runner: Runner, label: str, jobs: Sequence[Job]) -> list[Run]:
-    """Run each optimisation."""
-    return runner.map(label, optimize, jobs, [job[0].model for job in jobs])
+def followed(line: Line, problem: ControlProblem, guess: Pulse | None, settings: Settings) -> Run:
+    """Optimise, telling the line of each step, and from its draft if it has one."""
+    last = None
+
+    def monitor(iteration: int, efficiency: float, snapshot: Callable[[], Run]) -> str | None:
+        nonlocal last
+        is_step, last = last is not None and iteration > last, iteration
+        if not (is_step and line.is_watched):
+            return line.step(None, snapshot if iteration else None)
+        run = snapshot()  # its efficiency is the problem's own, whatever is being climbed
+        return line.step(Step(iteration, run.efficiency, run.pulse), lambda: run)
+
+    return optimize(problem, guess, settings, monitor, line.resume)
+
+
+def unoptimised(job: Job, reason: str | None) -> Run:
+    """Return a job's guess, within its limits, as a run that stopped there."""
+    return optimize(*job, lambda *_: reason)
+
+
+def job_bytes(problem: ControlProblem) -> float:
+    """Return about the memory of one optimisation on one thread."""
+    pulse = 8 * problem.control_set.n_channels * problem.slots
+    states = 2 * sum(member.state_bytes() for member in problem.model.members())
+    return problem.evaluator.memory() + 3 * MEMORY * pulse + states
 
 
 def best(runs: Sequence[Run]) -> Run:
     """Return the first run with the highest objective."""
     return max(runs, key=lambda run: run.objective)
-
-
-def truncated(pulse: Pulse, edges: Sequence[Edge]) -> Pulse:
-    """Return the rows of a pulse on those of ``edges`` that it has, to send less to a worker."""
-    kept = [edge for edge in edges if edge in pulse.edges]
-    return Pulse(kept, pulse.amplitudes[[pulse.edges.index(edge) for edge in kept]], pulse.T)
-
-
-def results_of(
-    runner: Runner, problem: ControlProblem, runs: Sequence[Run], settings: Settings, **extra: Any
-) -> list[GrapeResult]:
-    """Return runs on some of a problem's edges as results, with the checks that its model needs."""
-    model = problem.model
-    checked = [(None, None)] * len(runs)
-    if has_baths(model) or _has_disorder(model):
-        checked = runner.map("Checking the pulses", _check, [(model, run.pulse) for run in runs])
-    results = [
-        GrapeResult(
-            problem=problem.restrict(run.pulse.edges or problem.edges),
-            pulse=run.pulse,
-            efficiency=run.efficiency,
-            history=run.history,
-            stop_reason=run.stop_reason,
-            backend=problem.evaluator.name,
-            stats=run.stats | {"settings": asdict(settings)},
-            fresh=fresh,
-            deeper_efficiency=deeper,
-            **extra,
-        )
-        for run, (fresh, deeper) in zip(runs, checked, strict=True)
-    ]
-    gaps = [r.deeper_efficiency - r.efficiency for r in results if r.deeper_efficiency is not None]
-    if abs(gap := max(gaps, key=abs, default=0.0)) > _DEPTH_TOLERANCE:
-        warnings.warn(
-            f"The hierarchy has not converged: one level deeper, η changes by {gap:+.4f}. "
-            "Raise depth, or quote deeper_efficiency beside the efficiency.",
-            stacklevel=3,
-        )
-    return results
 
 
 def as_run(result: GrapeResult) -> Run:
@@ -85,11 +67,18 @@ def as_run(result: GrapeResult) -> Run:
 def checked_target(problem: ControlProblem, target_efficiency: float) -> float:
     """Refuse a target that no state at all could meet."""
     target = checks.real("target_efficiency", target_efficiency)
-    lowest, highest = np.linalg.eigvalsh(problem.model.target.full())[[0, -1]]
-    if not lowest - 1e-12 <= target <= highest + 1e-12:
+    lowest, highest = problem.model.target_range
+    slack = 1e-12 * problem.model.target_unit
+    if not lowest - slack <= target <= highest + slack:
+        is_percentage = abs(highest - 1) <= slack and 1 < target <= 100
+        remedy = (
+            "Give a fraction, such as 0.99, not a percentage."
+            if is_percentage
+            else "Give a value in that range, in the unit of the model's target."
+        )
         raise ValueError(
             f"target_efficiency is {target:g}, but η lies between {lowest:g} and {highest:g}. "
-            "Give a fraction, such as 0.99, not a percentage."
+            + remedy
         )
     return target
 
@@ -97,26 +86,19 @@ def checked_target(problem: ControlProblem, target_efficiency: float) -> float:
 def warn_if_unreached(result: GrapeResult) -> None:
     """Say that a result falls short of its target, if it does."""
     if result.target_reached is False:
-        warnings.warn(
+        remedy = "Lower the target, or allow more controls, fluence, amplitude or time."
+        if result.stop_reason in (*CUT_SHORT, ITERATION_LIMIT):
+            remedy = f"The optimiser had not converged ({result.stop_reason}). {remedy}"
+        warn(
             f"The target efficiency {result.target_efficiency:g} was not reached: the best pulse "
-            f"found, which is returned, has η = {result.efficiency:.6f}. Lower the target, or "
-            "allow more edges, fluence, amplitude or time.",
-            stacklevel=3,
+            f"found, which is returned, has η = {format_value(result.efficiency)}. {remedy}"
         )
 
 
-def _has_disorder(model: TransportModel) -> bool:
-    return isinstance(model, Ensemble) and model.disorder is not None
+# STOPGAP, until selection has moved to Campaign.
+from ..pulses.pulse import truncated  # noqa
+from .verdicts import results_of  # noqa
 
 
-def _check(model: TransportModel, pulse: Pulse) -> tuple[Score | None, float | None]:
-    fresh = deeper = None
-    if _has_disorder(model):
-        # With baths a sample costs hundreds of times more.
-        fresh = score_pulse(
-            model, pulse, len(model.members()) if has_baths(model) else FRESH_SAMPLES
-        )
-    if has_baths(model):
-        evaluator = Evaluator(deepened(model), pulse.control_set, pulse.T, pulse.slots)
-        deeper = float(evaluator.efficiencies(pulse.amplitudes).mean())
-    return fresh, deeper
+def optimize_all(runner, label, jobs):  # type: ignore
+    return runner.map(label, optimize, jobs)

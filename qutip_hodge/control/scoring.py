@@ -7,9 +7,9 @@ import numpy as np
 from .._base import checks
 from .._base.checks import FloatArray
 from .._base.records import storable
-from .._base.tables import Table, Tabular
-from ..dynamics.evaluator import Evaluator
-from ..models.ensemble import Ensemble
+from .._base.tables import Table, Tabular, value_format
+from ..dynamics.evaluator import GOALS, Evaluator
+from ..dynamics.steady import require_periodic
 from ..models.model import TransportModel
 from ..pulses.pulse import Pulse
 
@@ -51,11 +51,17 @@ class Score(Tabular):
         kind = "of the model's own" if self.seed is None else "fresh"
         row = [self.mean, self.standard_error, *map(self.percentile, (5, 50, 95))]
         header = ["mean", "standard error", "5th percentile", "median", "95th percentile"]
-        return Table(f"η on {len(self.efficiencies)} {kind} samples", header, [row], [".5f"] * 5)
+        formats = [value_format(self.efficiencies)] * 5
+        return Table(f"η on {len(self.efficiencies)} {kind} samples", header, [row], formats)
 
 
 def score_pulse(
-    model: TransportModel, pulse: Pulse, samples: int = FRESH_SAMPLES, seed: int = 0
+    model: TransportModel,
+    pulse: Pulse,
+    samples: int = FRESH_SAMPLES,
+    seed: int = 0,
+    *,
+    goal: str = "final",
 ) -> Score:
     """Return the efficiency of a pulse on samples that no optimiser has seen.
 
@@ -64,11 +70,14 @@ def score_pulse(
     model : TransportModel
         A model from `disordered`. Any other, or a list of models, is scored as it stands.
     pulse : Pulse
-        On any edges and any grid.
+        On any controls and any grid.
     samples : int
         How many fresh samples to draw.
     seed : int
         Picks the samples. They differ from the model's own for every seed.
+    goal : {"final", "mean", "steady"}
+        What the efficiency is, as in `ControlProblem`. A pulse does not know what it was made for,
+        so pass ``result.problem.goal``.
 
     Returns
     -------
@@ -77,12 +86,18 @@ def score_pulse(
     checks.instance("model", model, TransportModel)
     checks.instance("pulse", pulse, Pulse)
     samples, seed = checks.count("samples", samples), checks.count("seed", seed, 0)
+    checks.choice("goal", goal, GOALS)
     pulse.require_fits(model)
-    used_seed = None
-    if isinstance(model, Ensemble) and model.disorder is not None:
-        model = Ensemble(model.nominal, model.disorder.draw(model.nominal, samples, seed), None)
-        used_seed = seed
-    return Score(
-        Evaluator(model, pulse.control_set, pulse.T, pulse.slots).efficiencies(pulse.amplitudes),
-        used_seed,
-    )
+    fresh = model.fresh(samples, seed)
+    if fresh is None:
+        return Score(efficiencies_on(model, pulse, goal), None)
+    return Score(efficiencies_on(fresh, pulse, goal), seed)
+
+
+def efficiencies_on(model: TransportModel, pulse: Pulse, goal: str) -> FloatArray:
+    """Return the goal's value under a pulse, for each of a model's own systems."""
+    if goal == "steady":
+        require_periodic(model, pulse.T)
+    controls = pulse.control_set
+    evaluator = Evaluator(model, controls, pulse.T, pulse.slots, goal)
+    return evaluator.efficiencies(controls.to_channels(pulse.amplitudes))

@@ -1,10 +1,14 @@
+import itertools
+import json
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
+import numpy as np
 import pytest
 
 import qutip_hodge as qh
 from qutip_hodge._base.records import fingerprint
-from qutip_hodge._jobs import checkpoint
+from qutip_hodge._jobs import checkpoint, runner
 from qutip_hodge.cli import main
 
 PROBLEM = qh.ControlProblem(qh.chain(3), T=0.5, slots=16, u_max=15)
@@ -127,3 +131,69 @@ def test_a_file_in_place_of_the_folder_is_refused(tmp_path):
     (tmp_path / "run").write_text("notes")
     with pytest.raises(ValueError, match="Cannot make the checkpoint folder"):
         qh.grape(PROBLEM, checkpoint=tmp_path / "run")
+
+
+TRIMER = "trimer.csv --unit cm-1 --source A --trap C"
+
+
+@pytest.mark.filterwarnings("ignore:The (hierarchy|bath)")
+@pytest.mark.parametrize(
+    ("arguments", "written"),
+    [
+        ("fmo", "2cd00d84f6c9c20875d1fadb"),
+        ("fmo --max-fluence 50 --bandwidth 200 --zero-ends", "ec17dc20644c5f4a95775205"),
+        (TRIMER, "cf76af3b4c5fbae4358949e7"),
+        (f"{TRIMER} --disorder 30 --samples 2", "85a1ec57ac7d1881547eb1d1"),
+        (f"{TRIMER} --bath 35 --depth 1", "e4a9d19acc5c3dd1d64df099"),
+    ],
+)
+def test_a_folder_of_format_1_takes_the_same_command(arguments, written, tmp_path, monkeypatch):
+    """Each hash is what version 0.1.0 wrote for that command."""
+    monkeypatch.chdir(tmp_path)
+    Path("trimer.csv").write_text(",A,B,C\nA,200,-60,5\nB,-60,120,20\nC,5,20,0\n")
+    Path("checkpoint").mkdir()
+    manifest = {"format": "qutip-hodge", "version": 1, "problem": written}
+    Path("checkpoint/checkpoint.json").write_text(json.dumps(manifest))
+
+    def accepts(more):
+        def opened(*given):
+            checkpoint.Checkpoint(*given)
+            raise SystemExit  # the rest of the command is the same as in a new folder
+
+        monkeypatch.setattr(runner, "Checkpoint", opened)
+        try:
+            return main(f"reduce {arguments} --T 0.5 --slots 8 --out . {more}".split()) != 2
+        except SystemExit:
+            return True
+
+    assert "--bath" in arguments or not accepts("--u-max 90")
+    assert accepts("")
+    assert accepts("")
+    assert not accepts("--u-max 90")
+
+
+def test_the_source_hash_follows_every_file_and_nothing_else(tmp_path):
+    (tmp_path / "part").mkdir()
+    hashes = []
+    for name, text in ("a.py", "x = 1"), ("part/b.py", ""), ("part/b.py", "y = 2"), ("a.pyc", "z"):
+        (tmp_path / name).write_text(text)
+        hashes.append(checkpoint.source_hash(tmp_path))
+    assert len(set(hashes[:3])) == 3
+    assert hashes[3] == hashes[2]
+    assert checkpoint.source_hash(Path(qh.__file__).parent) != checkpoint.source_hash(tmp_path)
+
+
+def test_no_damage_to_an_arrays_header_is_believed_or_raised(tmp_path):
+    kept, values = checkpoint.Checkpoint(tmp_path, None), np.arange(3000.0).reshape(2, -1)
+    kept.put("key", values)
+    path = tmp_path / "job-key.npz"
+    whole = path.read_bytes()
+    np.testing.assert_array_equal(kept.finished(["key"])[0], values)
+    start = whole.rindex(b"\x93NUMPY")
+    for index, byte in itertools.product(range(start, start + 80), b"\0('\\L>"):
+        if whole[index] != byte:
+            path.write_bytes(whole[:index] + bytes([byte]) + whole[index + 1 :])
+            assert kept.finished(["key"]) == {}
+    path.write_bytes(whole)
+    path.rename(tmp_path / "job-other.npz")
+    assert kept.finished(["other"]) == {}

@@ -127,7 +127,7 @@ class Series:
         """Return about the time of so many sweeps."""
         family, timeline = self._family, self._timeline
         n_steps = int(timeline.steps(rate)[-1])
-        turn = (rate + timeline.rate) * timeline.dt * timeline.slots / n_steps
+        turn = (rate + timeline.mean_rate) * timeline.dt * timeline.slots / n_steps
         vectors = (len(family.rows) + len(family.controls.row) / 2) / 4 + self._length / 2
         vectors += 2 * self._length * len(timeline.segments.norms)
         term = _TERM_SECONDS + _VECTOR_SECONDS * vectors

@@ -57,8 +57,10 @@ class Timeline:
         )
         #: The first segment of each slot, and the number of them.
         self.firsts = slot_of.searchsorted(np.arange(slots + 1))
-        #: About the largest norm of what varies.
-        self.rate = 0.0 if polynomials is None else _peak(powers, norms)
+        points = np.vander(np.linspace(-1, 1, 9), powers.shape[-1], increasing=True)
+        rates = (norms @ np.abs(powers @ points.T)).max(axis=1)
+        #: About the norm of what varies: its largest, and its mean over the time.
+        self.peak_rate, self.mean_rate = float(rates.max()), float(rates @ np.diff(edges) / T)
         self._densities = 0.0 if polynomials is None else _densities(sizes, np.diff(edges))[pieces]
 
     def steps(self, rate: float) -> IntArray:
@@ -78,11 +80,6 @@ class Timeline:
         holders = self.edges.searchsorted(times, "right") - 1
         middles[holders] = (times - self.edges[holders]) / self.segments.lengths[holders]
         return {"midpoint": (middles, middles), "endpoint": (starts, ends)}
-
-
-def _peak(powers: FloatArray, norms: FloatArray) -> float:
-    points = np.vander(np.linspace(-1, 1, 9), powers.shape[-1], increasing=True)
-    return float((norms @ np.abs(powers @ points.T)).max())
 
 
 def _densities(sizes: FloatArray, lengths: FloatArray) -> FloatArray:

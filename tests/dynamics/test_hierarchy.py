@@ -60,9 +60,9 @@ def test_any_unit_of_time(backend, scale):
 
 def lopsided(scale=1.0):
     """Return an environment whose complex exponents have no conjugates."""
-    a, b, rates = np.array([[3 + 1j, 1], [0.5 - 1j, 0.2j], [2 + 5j, 4]])
+    a, b, rates = np.array([[3 + 1j], [0.5 - 1j], [2 + 5j]])
     return qt.ExponentialBosonicEnvironment(
-        a * scale**2, rates * scale, b * scale**2, rates * scale
+        a * scale**2, rates * scale, b * scale**2, rates * scale, combine=False
     )
 
 

@@ -127,11 +127,12 @@ class Series:
         """Return about the time of so many sweeps."""
         family, timeline = self._family, self._timeline
         n_steps = int(timeline.steps(rate)[-1])
-        turn = (rate + timeline.mean_rate) * timeline.dt * timeline.slots / n_steps
+        turn = (rate + timeline.rate) * timeline.dt * timeline.slots / n_steps
         vectors = (len(family.rows) + len(family.controls.row) / 2) / 4 + self._length / 2
-        vectors += 2 * self._length * len(timeline.segments.norms)
+        degree = float(timeline.segments.degrees.mean())
+        vectors += self._length * len(timeline.segments.norms) * (1 + degree / 4)
         term = _TERM_SECONDS + _VECTOR_SECONDS * vectors
-        return sweeps * (_CALL_SECONDS + n_steps * (6 + 11 * math.sqrt(turn)) * term)
+        return sweeps * (_CALL_SECONDS + n_steps * (6 + degree + 11 * math.sqrt(turn)) * term)
 
     def memory(self, rate: float) -> float:
         """Return about the bytes of one exact gradient."""

@@ -24,8 +24,8 @@ class GeneralBackend:
     def __init__(self, family: Family, H: sparse.csr_array) -> None:
         self._family, drift = family, family.drift(H)
         self._rate, own_rate = family.rates(drift)
-        self.drift_rate = self._rate + family.timeline.peak_rate
-        self.system_rate = own_rate + family.timeline.mean_rate
+        self.drift_rate = self._rate + family.timeline.rate
+        self.system_rate = own_rate + family.timeline.rate
         self.initial_state, self.target = family.initial_state, family.target
         self.reaches_target = family.reaches_target
         self._series, self._squaring = Series(family, drift), Squaring(family, drift)

@@ -59,8 +59,8 @@ class Timeline:
         self.firsts = slot_of.searchsorted(np.arange(slots + 1))
         points = np.vander(np.linspace(-1, 1, 9), powers.shape[-1], increasing=True)
         rates = (norms @ np.abs(powers @ points.T)).max(axis=1)
-        #: About the norm of what varies: its largest, and its mean over the time.
-        self.peak_rate, self.mean_rate = float(rates.max()), float(rates @ np.diff(edges) / T)
+        #: About the norm of what varies, as a mean over the time: a tall, brief kick costs little.
+        self.rate = float(rates @ np.diff(edges) / T)
         self._densities = 0.0 if polynomials is None else _densities(sizes, np.diff(edges))[pieces]
 
     def steps(self, rate: float) -> IntArray:

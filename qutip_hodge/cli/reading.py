@@ -2,9 +2,10 @@
 
 import argparse
 import warnings
+from typing import Any
 
-from ..io.hamiltonian import read_hamiltonian
-from ..io.hamiltonian.layouts import LAYOUTS
+from ..io.hamiltonian import read_hamiltonian, read_trajectory
+from ..io.hamiltonian.layouts import LAYOUTS, SeveralFrames
 from ..models.sites import SiteHamiltonian
 from ..models.units import ENERGY_UNITS
 
@@ -21,7 +22,13 @@ def add_reader_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="LAYOUT",
         help=f"for a file that can be read in two ways: {', '.join(LAYOUTS)}",
     )
-    group.add_argument("--sheet", help="name of a workbook's sheet, or its number from 1")
+    group.add_argument(
+        "--sheet", help="name of a sheet, variable, key or heading, or its number from 1"
+    )
+    group.add_argument(
+        "--column", help="in a list of pairs, the values' column: its name, or its number from 1"
+    )
+    group.add_argument("--frame", type=int, metavar="N", help="of a trajectory, counted from 0")
     group.add_argument(
         "--symmetrize", action="store_true", help="average the two triangles if they differ"
     )
@@ -42,15 +49,22 @@ def add_reader_arguments(parser: argparse.ArgumentParser) -> None:
 def read_sites(path: str, args: argparse.Namespace) -> SiteHamiltonian:
     """Read the file as the options say. What would be a warning is in the result's notes."""
     with warnings.catch_warnings(action="ignore", category=UserWarning):
-        return read_hamiltonian(
-            path,
-            args.unit,
-            layout=args.layout,
-            sheet=args.sheet,
-            symmetrize=args.symmetrize,
-            site_energies=_site_energies(args.site_energies),
-            decimal=args.decimal,
-        )
+        return read_hamiltonian(path, args.unit, frame=args.frame, **_options(args))
+
+
+def read_frames(path: str, args: argparse.Namespace) -> list[SiteHamiltonian]:
+    """Read every frame of the file, or the one that --frame picks."""
+    try:
+        return [read_sites(path, args)]
+    except SeveralFrames:
+        with warnings.catch_warnings(action="ignore", category=UserWarning):
+            return read_trajectory(path, args.unit, **_options(args))
+
+
+def _options(args: argparse.Namespace) -> dict[str, Any]:
+    names = ("layout", "sheet", "symmetrize", "decimal", "column")
+    options = {name: getattr(args, name) for name in names}
+    return options | {"site_energies": _site_energies(args.site_energies)}
 
 
 def _site_energies(words: list[str] | None) -> list[float] | str | None:

@@ -10,7 +10,7 @@ from .._base import checks
 from .._base.tables import Table
 from ..control.jobs import checked_target
 from ..control.problem import ControlProblem
-from ..control.result import check_columns, limit_note
+from ..control.result import GrapeResult, check_columns, limit_note
 from ..dynamics.evaluator import GRADIENTS
 from ..io.saved import save
 from ..models.edges import format_edges
@@ -21,6 +21,7 @@ from ..selection.topk import TopK, top_k
 from .output import write_figure, write_pulse, write_table
 from .running import add_running_arguments, running
 from .system import add_system_arguments, build_model
+from .trajectory import held_back_table
 
 _SEARCHED_SIZES = 4
 _EXAMPLES = """examples:
@@ -71,7 +72,7 @@ def add_parser(subparsers: "argparse._SubParsersAction[argparse.ArgumentParser]"
 
 def run(args: argparse.Namespace) -> None:
     """Compute, write the files, and print the tables."""
-    model, notes = build_model(args)
+    model, notes, held_back = build_model(args)
     problem = ControlProblem(
         model,
         args.T,
@@ -108,6 +109,10 @@ def run(args: argparse.Namespace) -> None:
     shown = [table.ranking.table(most=max(12, *table)), table.table()]
     shown += [_side_by_side(searched)] if searched else []
     shown += [fewest.table()] if fewest else []
+    if held_back is not None:
+        shown.append(held_back_table(held_back, _by_name(table, searched, fewest)))
+        if args.out is not None:
+            write_table(args.out / "held_back.csv", shown[-1])
     print("\n" + "\n\n".join(each.text() for each in shown))
     print("\nFluences are in 1/ps." + f" The results are in {args.out}." * (args.out is not None))
 
@@ -155,20 +160,25 @@ def _side_by_side(searched: list[SearchResult]) -> Table:
     )
 
 
+def _by_name(
+    table: TopK, searched: list[SearchResult], fewest: SearchResult | None
+) -> dict[str, GrapeResult]:
+    results = {f"top{k}": table[k] for k in table} | {"full": table.full}
+    results |= {f"search{len(found.pulse.edges)}": found for found in searched}
+    return results if fewest is None else results | {"fewest": fewest}
+
+
 def _write(
     out: Path, table: TopK, searched: list[SearchResult], fewest: SearchResult | None
 ) -> None:
     save({"table": table, "searched": searched, "fewest": fewest}, out / "results.npz")
     write_table(out / "table.csv", table.table(most_edges=None))
     write_table(out / "ranking.csv", table.ranking.table(most=len(table.ranking.edges)))
-    pulses = {f"top{k}": table[k] for k in table} | {"full": table.full}
     if searched:
         write_table(out / "search.csv", _side_by_side(searched))
-        pulses |= {f"search{len(found.pulse.edges)}": found for found in searched}
     if fewest is not None:
         write_table(out / "fewest.csv", _side_by_side([fewest]))
-        pulses["fewest"] = fewest
-    for name, result in pulses.items():
+    for name, result in _by_name(table, searched, fewest).items():
         write_pulse(out / f"pulse_{name}.csv", result.pulse)
     drawn = searched or ([fewest] if fewest is not None and fewest.pulse.edges else [])
     write_figure(out / "summary.png", plots.summary, table, drawn)

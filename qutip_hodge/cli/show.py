@@ -18,7 +18,7 @@ def add_parser(subparsers: "argparse._SubParsersAction[argparse.ArgumentParser]"
         epilog="example:\n  qutip-hodge show lhcii.csv --unit cm-1",
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
-    parser.add_argument("file", help="a text, .xlsx or .npy file")
+    parser.add_argument("file", help="a table, script, JSON, LaTeX, .xlsx, .npy, .npz or .mat")
     add_reader_arguments(parser)
     parser.set_defaults(run=run)
 
@@ -47,6 +47,10 @@ def run(args: argparse.Namespace) -> None:
     print(f"Sites:  {size}")
     print(f"Labels: {printable(', '.join(sites.labels))}")
     print(f"\n{entries.text()}\n\n{eigenvalues.text()}")
+    if sites.skipped:
+        print("\nSkipped, by line:")
+    for line in sites.skipped:
+        print(f"  {printable(line)}")
     if sites.notes:
         print()
     for note in sites.notes:

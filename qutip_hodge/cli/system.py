@@ -1,7 +1,8 @@
 """The options that describe a network, and the model that they give."""
 
 import argparse
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import qutip as qt
 from scipy import constants
@@ -14,10 +15,11 @@ from ..models.ensemble import disordered
 from ..models.model import TransportModel
 from ..models.networks import site_network
 from ..models.units import CM
-from .reading import add_reader_arguments, read_sites
+from .reading import add_reader_arguments, read_frames
+from .trajectory import split_frames
 
 _KELVIN = constants.k / constants.hbar * constants.pico  # in rad/ps
-_READER_OPTIONS = ("layout", "sheet", "symmetrize", "site_energies", "decimal")
+_READER_OPTIONS = ("layout", "sheet", "symmetrize", "site_energies", "decimal", "column")
 # Options that mean something only with --disorder or --bath, and their defaults.
 _OF_DISORDER = {"samples": 192}
 _OF_BATH = {
@@ -56,7 +58,7 @@ def add_system_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("static disorder").add_argument
     add("--disorder", type=float, metavar="SIGMA", help="of the site energies, in cm-1")
     add("--coupling-disorder", type=float, metavar="SIGMA", help="of the couplings, in cm-1")
-    add("--samples", type=int, metavar="N", help="copies to optimise over (default: 192)")
+    add("--samples", type=int, metavar="N", help="copies or frames to optimise over (default: 192)")
     add = parser.add_argument_group("a Drude-Lorentz bath on each site").add_argument
     add("--bath", type=float, metavar="LAMBDA", help="its reorganisation energy, in cm-1")
     add("--bath-time", type=float, metavar="FS", help="its memory 1/gamma, in fs (default: 166)")
@@ -66,30 +68,46 @@ def add_system_arguments(parser: argparse.ArgumentParser) -> None:
     add("--terminator", action="store_true", default=None, help="make up for the terms left out")
 
 
-def build_model(args: argparse.Namespace) -> tuple[TransportModel, list[str]]:
-    """Return the model, and notes on how its file was read."""
+def build_model(
+    args: argparse.Namespace,
+) -> tuple[TransportModel, list[str], TransportModel | None]:
+    """Return the model, notes on how its file was read, and a trajectory's frames held back."""
     has_disorder = args.disorder is not None or args.coupling_disorder is not None
-    _fill_in(args, _OF_DISORDER, "--disorder", has_disorder)
     _fill_in(args, _OF_BATH, "--bath", args.bath is not None)
-    model, notes = _network(args)
-    if args.bath is not None:
-        environment = qt.DrudeLorentzEnvironment(
-            T=checks.positive("--temperature", args.temperature) * _KELVIN,
-            lam=checks.positive("--bath", args.bath) * CM,
-            gamma=1000 / checks.positive("--bath-time", args.bath_time),
-        )
-        model = with_baths(
-            model,
-            environment,
-            args.depth,
-            terminator=args.terminator,
-            matsubara_terms=args.matsubara_terms,
-        )
+    network, frames, notes = _network(args)
+    _fill_in(args, _OF_DISORDER, "--disorder", has_disorder or frames > 1)
+    if frames > 1:
+        if has_disorder:
+            raise ValueError(
+                "A trajectory's frames are its disorder. Leave out --disorder and "
+                "--coupling-disorder, or pick one frame with --frame."
+            )
+        first, last, note = split_frames(frames, args.samples)
+        used, held = (disordered([_in_bath(network(n), args) for n in ns]) for ns in (first, last))
+        return used, [*notes, note], held
+    model = _in_bath(network(0), args)
     if has_disorder:
         sigma = checks.non_negative("--disorder", args.disorder or 0) * CM
         coupling = checks.non_negative("--coupling-disorder", args.coupling_disorder or 0) * CM
         model = disordered(model, sigma, args.samples, args.seed, coupling_sigma=coupling)
-    return model, notes
+    return model, notes, None
+
+
+def _in_bath(model: TransportModel, args: argparse.Namespace) -> TransportModel:
+    if args.bath is None:
+        return model
+    environment = qt.DrudeLorentzEnvironment(
+        T=checks.positive("--temperature", args.temperature) * _KELVIN,
+        lam=checks.positive("--bath", args.bath) * CM,
+        gamma=1000 / checks.positive("--bath-time", args.bath_time),
+    )
+    return with_baths(
+        model,
+        environment,
+        args.depth,
+        terminator=args.terminator,
+        matsubara_terms=args.matsubara_terms,
+    )
 
 
 def _fill_in(args: argparse.Namespace, defaults: dict, needed: str, present: bool) -> None:
@@ -102,24 +120,27 @@ def _fill_in(args: argparse.Namespace, defaults: dict, needed: str, present: boo
             )
 
 
-def _network(args: argparse.Namespace) -> tuple[TransportModel, list[str]]:
+def _network(args: argparse.Namespace) -> tuple[Callable[[int], TransportModel], int, list[str]]:
+    """Return what makes the model of a frame, the number of frames, and notes on the file."""
     dephasing = checks.non_negative("--dephasing", args.dephasing) * CM
     recombination = checks.non_negative("--recombination", args.recombination)
+    rates: dict[str, Any] = {"dephasing": dephasing, "recombination": recombination}
     if args.network.lower() == "fmo":
-        if any(getattr(args, name) for name in _READER_OPTIONS) or args.unit not in (None, "cm-1"):
+        given = any(getattr(args, name) for name in _READER_OPTIONS) or args.frame is not None
+        if given or args.unit not in (None, "cm-1"):
             raise ValueError("fmo is built in, so the options for reading a file do not apply.")
         source, traps = _ends(args.source or "1", args.trap or ["3"], args.trap_rate, ())
-        rates = {"dephasing": dephasing, "recombination": recombination}
-        return builtin.fmo(source=source, traps=traps, **rates), []
-    sites = read_sites(args.network, args)
+        return lambda _: builtin.fmo(source=source, traps=traps, **rates), 1, []
+    frames = read_frames(args.network, args)
+    sites = frames[0]
     if args.source is None or args.trap is None:
         raise ValueError(
             "A Hamiltonian file needs --source and --trap, such as --source 1 --trap 3."
         )
     source, traps = _ends(args.source, args.trap, args.trap_rate, sites.labels)
-    model = site_network(sites, source, traps, dephasing=dephasing, recombination=recombination)
     read = f"Read {len(sites.labels)} sites in {sites.unit}: {sites.layout}."
-    return model, [printable(note) for note in (read, *sites.notes)]
+    notes = [printable(note) for note in (read, *sites.notes)]
+    return lambda n: site_network(frames[n], source, traps, **rates), len(frames), notes
 
 
 def _ends(

@@ -29,6 +29,8 @@ class SiteHamiltonian(Tabular):
         How the file was laid out, in words.
     notes : tuple of str
         What the reader assumed, left out or changed.
+    skipped : tuple of str
+        The titles, comments and other text that gave no numbers, each after its line's number.
     """
 
     H: qt.Qobj
@@ -36,6 +38,7 @@ class SiteHamiltonian(Tabular):
     unit: str
     layout: str
     notes: tuple[str, ...] = ()
+    skipped: tuple[str, ...] = ()
 
     def table(self) -> Table:
         matrix = self.H.full() / ENERGY_UNITS[self.unit]

@@ -31,7 +31,7 @@ def test_prints_what_was_understood(run):
         "Labels: A, B",
     ]
     assert {"1 A 10 3", "2 B 3 2"} <= set(lines)
-    assert lines[-2:] == ["1 1", "2 11"]
+    assert lines[-5:] == ["1 1", "2 11", "", "Skipped, by line:", "1: # in meV"]
 
 
 def test_assumptions_are_notes_and_not_warnings(run):
@@ -51,6 +51,11 @@ def test_options_reach_the_reader(run):
     assert {"Unit: eV", "1 1 1.5 3"} <= set(run("1,500;2;4;7", *options))
     with pytest.raises(ValueError, match="not a workbook"):
         run("1,2\n2,1", "--sheet", "2")
+
+
+def test_frame_and_column_reach_the_reader(run):
+    assert "1 1 901 5" in run("0 900 5 800\n1 901 5 802\n", "--frame", "1")
+    assert "1 a 0 5 0" in run("a b 12.5 5\nb c 11.5 7\n", "--column", "4")
 
 
 def test_labels_cannot_steer_the_terminal(run):

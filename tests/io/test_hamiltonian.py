@@ -297,7 +297,7 @@ def test_assumed_unit_is_announced(read, title):
         ("site energies (eV) and couplings (meV)", "eV", "convert them to one unit"),
         ("energies in nm, couplings in cm-1", None, "convert them to one unit"),
         ("Units: Hartree", "cm-1", "not supported"),
-        ("in units of 100 cm-1", "cm-1", "scales the unit"),
+        ("in units of 100 cm-1", "cm-1", "work it into the numbers"),
     ],
 )
 def test_doubtful_units_are_refused(read, title, unit, message):

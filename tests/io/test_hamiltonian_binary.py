@@ -5,8 +5,10 @@ import zipfile
 import numpy as np
 import openpyxl
 import pytest
+from scipy import io, sparse
 
 from qutip_hodge.io.hamiltonian import limits, read_hamiltonian
+from qutip_hodge.models.units import ENERGY_UNITS
 
 H = np.array([[12400, -87.5, 5], [-87.5, 12500, 30], [5, 30, 12200]])
 
@@ -83,10 +85,43 @@ def test_npy_that_is_no_matrix_of_numbers(tmp_path, array):
         matrix(tmp_path / "h.npy")
 
 
-def test_npz(tmp_path):
-    np.savez(tmp_path / "h.npz", H=H)
-    with pytest.raises(ValueError, match=r"numpy\.save"):
-        matrix(tmp_path / "h.npz")
+SAVERS = {
+    "h.npz": lambda path, variables: np.savez_compressed(path, **variables),
+    "h.mat": lambda path, variables: io.savemat(path, variables, do_compression=True),
+}
+
+
+@pytest.mark.parametrize("name", SAVERS)
+def test_variables(tmp_path, name):
+    path, labels = tmp_path / name, np.array(["A", "Bb", "C"])
+    others = {"rho0": np.full((3, 3), 1 / 3), "T": 300, "extra": np.array([{"a": 1}])}
+    SAVERS[name](path, {"M": H, "labels": labels, "unit": "meV", **others})
+    sites = read_hamiltonian(path)
+    assert (sites.labels, sites.unit) == (("A", "Bb", "C"), "meV")
+    np.testing.assert_allclose(sites.H.full() / ENERGY_UNITS["meV"], H)
+    with pytest.raises(ValueError, match="save one matrix of numbers"):
+        matrix(path, sheet="extra")
+
+    SAVERS[name](path, {"wild": H, "mutant": 2 * H})
+    with pytest.raises(ValueError, match=r"'wild', 'mutant'.*--sheet"):
+        matrix(path)
+    assert np.array_equal(matrix(path, sheet="mutant"), 2 * H)
+
+    SAVERS[name](path, {"E": H.diagonal(), "J": H - np.diag(H.diagonal())})
+    assert np.array_equal(matrix(path), H)
+
+    SAVERS[name](path, {"H": np.zeros((2100, 2100))})
+    with pytest.raises(ValueError, match="bytes unpacked"):
+        matrix(path)
+
+
+def test_sparse_and_damaged_mat(tmp_path):
+    path = tmp_path / "h.mat"
+    io.savemat(path, {"H": sparse.csc_matrix(H)})
+    assert np.array_equal(matrix(path), H)
+    path.write_bytes(path.read_bytes()[:-20])
+    with pytest.raises(ValueError, match=r"not a readable \.mat"):
+        matrix(path)
 
 
 @pytest.mark.parametrize(
@@ -131,7 +166,7 @@ def test_the_most_sites_are_read(tmp_path):
     [
         (1, " ", limits.MAX_UNPACKED_BYTES, "bytes unpacked"),
         (1, "<c></c>", limits.MAX_WORKBOOK_VALUES, "filled cells"),
-        (limits.MAX_WORKBOOK_PARTS, "", 1, "parts"),
+        (limits.MAX_PARTS, "", 1, "parts"),
     ],
 )
 def test_workbook_limits(workbook, parts, piece, repeats, message):

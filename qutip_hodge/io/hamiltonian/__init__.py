@@ -1,5 +1,5 @@
 """Reading site Hamiltonians as people save them."""
 
-from .reader import read_hamiltonian
+from .reader import read_hamiltonian, read_trajectory
 
-__all__ = ["read_hamiltonian"]
+__all__ = ["read_hamiltonian", "read_trajectory"]

@@ -18,6 +18,10 @@ _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:[{other}]\d{{3}})+(?:[{mark}]\d+)?")
     for mark, other in (".,", ",.")
 }
+_EXPONENT = re.compile(r"(?<=[\d.])(?:\*\^| ?[*×x·] ?10(?:\^|\*\*))(?:([+-]?\d+)|\(([+-]?\d+)\))")
+_PRECISION = re.compile(r"(?<=[\d.])`[\d.]*")  # as Mathematica writes it
+_PAIR = re.compile(rf"\( *([+-]?{REAL}) *, *\+?(-?{REAL}) *\)")
+_SPACED_COMPLEX = re.compile(rf"(?<=[\d.]) ([+-]) +(?={REAL}\*?(?:im|[ijIJ])\b)")
 _LONGEST_NUMBER = 120
 # Beyond this, squares and changes of unit overflow.
 _LARGEST_NUMBER = 1e100
@@ -39,7 +43,7 @@ def parse_cell(cell: Cell, decimal: str) -> Cell:
 def _parse_unusual(cell: str, text: str, decimal: str) -> Cell:
     if text.lower() in ("-", "--", "nan"):
         return math.nan
-    text = _SPACED_THOUSANDS.sub("", text)
+    text = _EXPONENT.sub(r"e\1\2", _PRECISION.sub("", _SPACED_THOUSANDS.sub("", text)))
     thousands = "," if decimal == "." else "."
     if _GROUPED[decimal].fullmatch(text):
         text = text.replace(thousands, "")
@@ -60,6 +64,13 @@ def _real(text: str) -> float:
         return float(text)
     except ValueError:
         return float(text.translate(_PYTHON_SPELLING))
+
+
+def joined_complex(text: str, pairs: bool = True) -> str:
+    """Respell "1 + 2i", and with `pairs` Fortran's "(1, 2)", so that no separator parts them."""
+    if pairs and "(" in text:
+        text = _PAIR.sub(r"\1+\2j", text)
+    return _SPACED_COMPLEX.sub(r"\1", text) if "+ " in text or "- " in text else text
 
 
 def decimal_mark(cells: Iterable[Cell], usual: str | None) -> str:

@@ -8,9 +8,11 @@ from numpy.typing import ArrayLike
 
 from ...models.units import ENERGY_UNITS
 from .cells import Cell, is_number, parse_cell, quoted, spelled
-from .files import errors_named, open_grids
-from .grid import Grid
-from .labels import LARGEST_LABEL, folded, is_consecutive
+from .factors import changes_numbers, not_applied
+from .formats import open_tables
+from .grid import Aside, Grid, Kind
+from .layouts import errors_named
+from .layouts.labels import LARGEST_LABEL, folded, is_consecutive
 from .units import file_unit
 
 
@@ -33,9 +35,10 @@ def read_energies(
 ) -> tuple[np.ndarray, str]:
     """Return the energies in `unit` and in the order of `labels`, and the file's own unit."""
     with errors_named(path):
-        grids = list(open_grids(path, None, decimal))
+        tables = {name: list(splits) for name, splits in open_tables(path, decimal).items()}
+        grids = [grid for splits in tables.values() for grid in splits]
         found = [(grid, pairs) for grid in grids if (pairs := _named_values(grid, len(labels)))]
-        if not found or (len(found) > 1 and found[0][0].sheet is not None):
+        if not found or (len(found) > 1 and len(tables) > 1):
             raise ValueError(
                 f"for site_energies= (--site-energies) it must hold {len(labels)} real numbers "
                 "and no others, in one row or one column, with or without labels"
@@ -44,8 +47,14 @@ def read_energies(
         named = [item for item in found if decimal != "," and _are_names(item[1][0])]
         bare = [item for item in found if not item[1][0]]
         grid, (names, values) = (named or bare or found)[0]
-        stated = file_unit(grid.words(), None) or unit
-        ordered = np.array(values, dtype=float)[_order(names, labels)]
+        text = grid.text(row.line for row in grid.rows if is_number(row.cells[-1]))
+        if change := next(filter(changes_numbers, text), None):
+            raise ValueError(not_applied(f"{grid.row_word} {change.line}", change.text))
+        if grid.flaw:
+            raise ValueError(grid.flaw)
+        name = next(name for name in tables if len(tables) == 1 or grid in tables[name])
+        stated = file_unit([*text, Aside(0, name, Kind.NAME)], None) or unit
+        ordered = np.array(values, dtype=float)[_order(names, labels)] * grid.factor
         return ordered * (ENERGY_UNITS[stated] / ENERGY_UNITS[unit]), stated
 
 

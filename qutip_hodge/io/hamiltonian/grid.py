@@ -1,11 +1,35 @@
-"""Rows of cells: the form that text files, sheets and arrays all take."""
+"""Rows of cells: the form that every format takes."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from enum import Enum, auto
 from typing import NamedTuple
 
 from .cells import Cell, decimal_mark, is_number, is_text, parse_cell, spelled
-from .limits import MAX_COLUMNS, MAX_ROWS, MAX_SITES, check_limit
+from .limits import MAX_COLUMNS, MAX_ROWS, MAX_SITES, check_limit, triangle_side
+
+
+class Kind(Enum):
+    """How some text bears on the matrix."""
+
+    #: It may state the unit, and must hold no factor or operator.
+    TITLE = auto()
+    #: It may state the unit, and must hold no factor.
+    COMMENT = auto()
+    #: It shares a line with the numbers, as a label does.
+    LABEL = auto()
+    #: It may state the unit, and is understood already.
+    NAME = auto()
+    #: It is about something else.
+    OTHER = auto()
+
+
+class Aside(NamedTuple):
+    """Text that is no part of the matrix."""
+
+    line: int
+    text: str
+    kind: Kind
 
 
 class Row(NamedTuple):
@@ -14,6 +38,8 @@ class Row(NamedTuple):
     line: int
     cells: list[Cell]
     is_comment: bool = False
+    #: The line as it was typed, if it was.
+    text: str = ""
 
     def cell(self, column: int) -> Cell:
         """Return a cell, which is empty beyond the end of the row."""
@@ -47,34 +73,62 @@ class Grid:
     #: Whether cells keep their columns, as they do not between runs of spaces.
     aligned: bool = True
     row_word: str = "line"
-    sheet: str | None = None
-    #: Text that belongs to no row, such as a comment at the end of a line.
-    remarks: Sequence[str] = ()
+    is_sheet: bool = False
+    #: Whether brackets enclose the matrix, so that every number belongs to it.
+    exact: bool = False
+    #: What the file multiplies every number by.
+    factor: float = 1.0
+    #: Why it cannot be read, and why it should not be unless it is asked for by name.
+    flaw: str | None = None
+    doubt: str | None = None
+    #: Gives the text that belongs to no row.
+    asides: Callable[[], Iterable[Aside]] = tuple
     notes: Sequence[str] = ()
 
     def place(self, row: Row, column: int | None = None) -> str:
         """Name a row or a cell as the user's editor would."""
         if column is None:
             return f"{self.row_word} {row.line}"
-        if self.sheet is None:
+        if not self.is_sheet:
             return f"{self.row_word} {row.line}, column {column + 1}"
         from openpyxl.utils import get_column_letter
 
         return f"cell {get_column_letter(column + 1)}{row.line}"
 
-    def words(self) -> list[str]:
-        """Return all the text, where a unit may be stated."""
-        texts = [*self.remarks, self.sheet or ""]
+    def text(self, used: Iterable[int] = (), ignored: Iterable[str] = ()) -> list[Aside]:
+        """Return all but the numbers on the lines that are `used`, and their `ignored` names."""
+        used = set(used)
+        found = {(aside.text, aside.line): aside for aside in self.asides()}
         for row in self.rows:
-            if row.is_comment or not any(map(is_text, row.cells)):
+            if row.line in used and not row.is_comment and not any(map(is_text, row.cells)):
                 continue
-            cells = row.filled()
-            if row.numbers() > 1 and row.is_data():
-                cells = list(filter(is_text, cells))
-            parts = [spelled(cell) for cell in cells]
+            parts, kind = [spelled(cell) for cell in row.filled()], Kind.TITLE
+            if row.line in used and not row.is_comment:
+                kind = Kind.LABEL
+                if not {"*", "×", "/", "+", "x"}.intersection(parts):
+                    parts = [spelled(cell) for cell in row.cells if is_text(cell)]
             # Phrases were parted by a comma; single words, as in "Unit,eV", belong together.
-            texts.append((", " if all(" " in part for part in parts) else " ").join(parts))
-        return list(dict.fromkeys(texts))
+            text = (", " if all(" " in part for part in parts) else " ").join(parts)
+            if row.is_comment:
+                text, kind = row.text.strip(), Kind.COMMENT
+            for name in ignored if row.line in used else ():
+                text = text.replace(name, "")
+            found.setdefault((text, row.line), Aside(row.line, text, kind))
+        return sorted(found.values(), key=lambda aside: aside.line)
+
+
+#: A file's tables by name, each as the ways to split it into cells, the likeliest first.
+Tables = dict[str, Iterable[Grid]]
+
+
+def named_tables(tables: Iterable[tuple[str, Iterable[Grid]]]) -> Tables:
+    """Give each table a name of its own, by adding its number where need be."""
+    listed = list(tables)
+    names = [name for name, _ in listed]
+    return {
+        name if len(names) == 1 or (name and names.count(name) == 1) else f"{name}#{n}": grids
+        for n, (name, grids) in enumerate(listed, start=1)
+    }
 
 
 def parse_rows(rows: Iterable[Row], decimal: str | None, usual: str | None = ".") -> list[Row]:
@@ -88,8 +142,9 @@ def parse_rows(rows: Iterable[Row], decimal: str | None, usual: str | None = "."
             continue
         check_limit(len(row.cells), MAX_ROWS, "cells in a row")
         kept.append(row)
-        # One long row may be a flat list, and a second its header.
-        wide_rows += not row.is_comment and len(row.cells) - row.cells.count("") > MAX_COLUMNS
+        # One long row may be a flat list, and a second its header. More must be frames.
+        width = 0 if row.is_comment else len(row.cells) - row.cells.count("")
+        wide_rows += width > MAX_COLUMNS and not triangle_side(width - 1)
         if wide_rows > 2:
             check_limit(len(row.cells), MAX_SITES, "sites")
     mark = decimal or decimal_mark(

@@ -5,21 +5,24 @@ from collections.abc import Iterable
 
 from ...models.units import ENERGY_UNITS
 from .cells import quoted
+from .grid import Aside, Kind
 
 _PLAIN = str.maketrans("−–⁻¹·⋅_", "---1   ", "${}\\")
 _INVERSE = r" ?(?:\^|\*\*)? ?\(?- ?1\)?"
 _SPELLINGS = {
-    "cm-1": rf"cm{_INVERSE}|cm\?[1?]|1? ?/ ?cm|(?:inverse|inv|per|reciprocal)[ .-]?"
-    r"(?:cm|centimet(?:er|re)s?)|cm ?inv|[ir]cm|wave ?numbers?|kaysers?",
+    "cm-1": rf"(?:cm|centi ?met(?:er|re)s?){_INVERSE}|cm(?:<sup>-1|1)|"
+    r"cm\?[1?]|1? ?/ ?cm|(?:inverse|inv|per|reciprocal)[ .-]?"
+    r"(?:cm|centi ?met(?:er|re)s?)|cm ?inv|[ir]cm|wave ?numbers?|kaysers?",
     "meV": r"mev|milli[ -]?(?:ev|electron[ -]?volts?)",
     "eV": r"ev|electron[ -]?volts?",
-    "THz": r"thz|terahertz",
-    "rad/ps": r"rad(?:ian)?s? ?(?:/|per) ?(?:ps|picosecond)|(?:rad[ .*]?)?ps"
+    "THz": r"thz|tera ?hertz",
+    "rad/ps": r"rad(?:ian)?s? ?(?:/|per) ?(?:ps|pico ?second)|(?:rad[ .*]?)?ps"
     rf"{_INVERSE}|1 ?/ ?ps",
 }
 _UNSUPPORTED = (
     r"hartrees?|rydbergs?|k(?:j|cal) ?(?:/ ?)?mol|[kmg]?hz|[kuµμ]ev|joules?|rad ?/ ?[fn]?s"
     rf"|[fn]s{_INVERSE}|atomic units|a\.u\.|2 ?(?:pi|π) ?[*×x]? ?thz"
+    r"|(?:micro|kilo|mega|giga|mu) ?(?:ev|electron ?volts?|hertz)|rad(?:ian)? per (?:femto|nano)"
 )
 _UNIT = re.compile(
     r"(?<![^\W\d])(?:"
@@ -30,20 +33,26 @@ _UNIT = re.compile(
 _DECLARATION = re.compile(r"\bunits? ?[:=] ?\S+", re.IGNORECASE)
 # These are too short, or too usual for lengths, to be taken for a unit of energy anywhere else.
 _DECLARED_UNSUPPORTED = re.compile(
-    r"\b(?:units? ?[:=] ?|(?:energies|hamiltonian) (?:in |[(\[]))(nm|au|ha|eh|ry|k|kelvin)\b",
+    r"\b(?:units? ?[:=] ?|(?:energies|energy|hamiltonian|e|h) ?(?:in |[(\[]))"
+    r"(nm|au|ha|eh|ry|k|kelvin)\b",
     re.IGNORECASE,
 )
-_AFTER_PART = re.compile(r"(energ|coupling)\w*(?: are)?(?: in)?[ :(\[/]*$", re.IGNORECASE)
+_AFTER_PART = re.compile(
+    r"(?:(?:energ|coupling)\w*|\b[EJVε])(?: are)?(?: in)?[ :(\[/]*$", re.IGNORECASE
+)
 _AFTER_NUMBER = re.compile(r"(?<![\w.])[\d.]*\d ?$")
 _AFTER_FACTOR = re.compile(
     r"(?:(?:\bin|units of|[(\[×]) ?(?:10+|1e-?\d)|10 ?(?:\^-?\d|-?[²³⁴])) ?$"
 )
 _OTHER_QUANTITY = re.compile(
     r"\brates?\b|dephasing|dipole|position|coordinate|distance|temperature|reorgani[sz]ation \w+"
-    r"|width|lifetime|disorder|cut-?off",
+    r"|width|lifetime|disorder|cut-?off|gamma|\bbath\b",
     re.IGNORECASE,
 )
 _OUR_QUANTITY = re.compile(r"hamiltonian|energ|coupling|matrix", re.IGNORECASE)
+_NAME_ENDING = re.compile(r"_(?:(cm|wn)|(au))(?![a-z\d^-])", re.IGNORECASE)
+# One hartree and one rad/fs in rad/ps, to which scripts often convert.
+_OTHER_SIZES = (41341.37, 1000.0)
 _CHOICES = ", ".join(ENERGY_UNITS)
 
 
@@ -55,9 +64,30 @@ def canonical_unit(unit: str) -> str:
     raise ValueError(f"unit= (--unit) must be one of {_CHOICES}, not {unit!r}")
 
 
-def file_unit(texts: Iterable[str], given: str | None) -> str | None:
+def without_units(text: str) -> str:
+    """Return a text with its energy units taken out."""
+    return _UNIT.sub("", text.replace("−", "-").replace("⁻¹", "-1"))
+
+
+def unit_in_name(name: str) -> bool:
+    """Tell whether a variable's name states its unit, as H_cm does."""
+    return bool(_mentions([name])[0])
+
+
+def is_conversion(factor: float, unit: str) -> bool:
+    """Tell whether a factor is the one that turns `unit` into another, powers of ten aside."""
+    ratios = [ENERGY_UNITS[unit] / size for size in (*ENERGY_UNITS.values(), *_OTHER_SIZES)]
+    is_round = f"{factor:.3e}".startswith("1.000")
+    return not is_round and any(abs(factor / ratio - 1) < 0.005 for ratio in ratios if ratio != 1)
+
+
+def file_unit(asides: Iterable[Aside], given: str | None) -> str | None:
     """Return the unit that a file states or the user gives, checking that the two agree."""
-    statements, doubts = _mentions(texts)
+    texts = dict.fromkeys((aside.text, aside.kind is Kind.OTHER) for aside in asides)
+    statements, doubts = _mentions(text for text, is_other in texts if not is_other)
+    if not given and not statements:
+        found = (_UNIT.search(text.translate(_PLAIN)) for text, is_other in texts if is_other)
+        doubts += [match[0] for match in found if match and _name(match) in ("meV", "eV", "THz")]
     stated = {name for name, _ in statements}
     names = " and ".join(sorted(stated))
     if stated and not stated & ENERGY_UNITS.keys():
@@ -93,7 +123,7 @@ def _mentions(texts: Iterable[str]) -> tuple[set[tuple[str, bool]], list[str]]:
             doubts += [clause for match in matches if _name(match) in ("meV", "eV", "THz")]
             continue
         if declared := _DECLARED_UNSUPPORTED.search(clause):
-            statements.add((declared[1], "energies" in declared[0].lower()))
+            statements.add((declared[1], "energ" in declared[0].lower()))
         elif not matches and _DECLARATION.search(clause):
             doubts.append(clause)
         for match in matches:
@@ -115,4 +145,5 @@ def _name(match: re.Match[str]) -> str | None:
 
 def _clauses(texts: Iterable[str]) -> Iterable[str]:
     for text in texts:
+        text = _NAME_ENDING.sub(lambda match: " cm-1" if match[1] else " a.u. ", text)
         yield from map(str.strip, re.split(r"[,;]|\. ", " ".join(text.translate(_PLAIN).split())))

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from .grid import Grid, Row
-from .limits import MAX_SITES, check_limit
+from ..grid import Grid, Row
+from ..limits import check_run, triangle_side
 from .readings import Fit, Misfit, Reading, ambiguity, not_a_number
 from .symmetry import (
     agreement,
@@ -38,12 +38,13 @@ def read_sequence(grid: Grid, rows: Sequence[Row], layout: str | None) -> list[R
     single_run = is_single_run(rows)
     fit = Fit.EXACT_SHAPE if single_run or layout else Fit.NONE
     values = _values(grid, rows, fit)
-    if fit and math.isqrt(len(values)) ** 2 != len(values):
-        check_limit(math.isqrt(2 * len(values)), MAX_SITES, "sites, as a packed triangle")
+    if fit:
+        check_run(len(values))
+    lines = [row.line for row in rows if row.numbers()]
     readings = [
-        reading
+        replace(reading, lines=lines)
         for name in ([layout] if layout else ["flat", *PACKED])
-        if (reading := _flat(values) if name == "flat" else _packed(values, name))
+        if (reading := read_run(values, name))
     ]
     if not readings or (len(values) == 1 and not layout):
         raise Misfit(
@@ -76,6 +77,11 @@ def _values(grid: Grid, rows: Sequence[Row], fit: Fit) -> np.ndarray:
     return np.array(values, dtype=complex)
 
 
+def read_run(values: np.ndarray, layout: str) -> Reading | None:
+    """Return the matrix that some numbers make in a layout, if they fill it."""
+    return _flat(values) if layout == "flat" else _packed(values, layout)
+
+
 def _flat(values: np.ndarray) -> Reading | None:
     size = math.isqrt(len(values))
     if size < 2 or size**2 != len(values):
@@ -87,9 +93,8 @@ def _flat(values: np.ndarray) -> Reading | None:
 
 def _packed(values: np.ndarray, layout: str) -> Reading | None:
     side, offset = PACKED[layout]
-    rows = math.isqrt(2 * len(values))
-    size = rows + offset
-    if size < 2 or rows * (rows + 1) != 2 * len(values):
+    rows = triangle_side(len(values))
+    if not rows or (size := rows + offset) < 2:
         return None
     matrix = np.zeros((size, size), dtype=complex)
     places = np.triu_indices(size, offset) if side == "upper" else np.tril_indices(size, -offset)

@@ -7,10 +7,10 @@ from itertools import pairwise, takewhile
 
 import numpy as np
 
-from .cells import Cell, is_number, is_text, spelled, whole_number
-from .grid import Grid, Row
+from ..cells import Cell, is_number, is_text, spelled, whole_number
+from ..grid import Grid, Row
+from ..limits import MAX_COLUMNS, MAX_SITES, check_limit
 from .labels import header_names, is_consecutive, is_numbering
-from .limits import MAX_COLUMNS, MAX_SITES, check_limit
 
 _SUMMARY = re.compile(r"(grand )?(totals?|sums?|mean|average):?", re.IGNORECASE)
 _ABOVE_USUAL_COUPLINGS = 300
@@ -28,7 +28,8 @@ class Block:
     row_names: list[str] | None
     column_names: list[str] | None
     below: Sequence[Row]
-    layout: str = "square"
+    layout: str
+    header: Row | None
 
     def values(self, columns: range) -> np.ndarray:
         """Return columns counted from the matrix's first, with NaN where there is no number."""
@@ -147,10 +148,11 @@ def _block(
     check_limit(size - 2, MAX_SITES, "sites")
     rows = run[:size]
     row_names = [" ".join(spelled(row.cell(n)) for n in named).strip() for row in rows]
-    found = (header_names(row, start, size, width, grid.aligned) for row in headers[:-21:-1])
-    column_names = next(filter(None, found), None)
+    found = ((row, header_names(row, start, size, width, grid.aligned)) for row in headers[:-21:-1])
+    header, column_names = next((pair for pair in found if pair[1]), (None, None))
     if not named:
         last_cells = [spelled(row.cells[-1]) for row in rows]
         are_labels = sorted(last_cells) == sorted((column_names or [])[:size])
         row_names = last_cells if are_labels and is_text(rows[0].cells[-1]) else []
-    yield Block(grid, rows, start, width, row_names or None, column_names, body[size:], layout)
+    below = body[size:]
+    yield Block(grid, rows, start, width, row_names or None, column_names, below, layout, header)

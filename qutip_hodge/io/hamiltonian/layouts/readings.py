@@ -1,13 +1,29 @@
 """What an attempt at one layout gives: a matrix, or the reason why there is none."""
 
-from collections.abc import Sequence
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
-from .cells import is_text, quoted
-from .grid import Grid, Row
+from ...._base.tables import printable
+from ..cells import is_text, quoted
+from ..grid import Grid, Row
+
+
+class Options(NamedTuple):
+    """What the user has said about the numbers."""
+
+    layout: str | None = None
+    symmetrize: bool = False
+    column: str | int | None = None
+    frame: int | None = None
+    all_frames: bool = False
+    #: Whether the site energies are given apart from the file.
+    has_energies: bool = False
 
 
 class Fit(IntEnum):
@@ -34,6 +50,21 @@ class Misfit(ValueError):
         self.fit = fit
 
 
+class SeveralFrames(Misfit):
+    """One Hamiltonian is asked of a file that holds a trajectory."""
+
+
+@contextmanager
+def errors_named(name: str | os.PathLike[str]) -> Iterator[None]:
+    """Put the name of a file or table before each error, and keep the message to one line."""
+    try:
+        yield
+    except ValueError as error:
+        kind = SeveralFrames if isinstance(error, SeveralFrames) else ValueError
+        message = f"{os.fspath(name)}: {error}" if name else str(error)
+        raise kind(printable(message)) from error.__cause__
+
+
 @dataclass(frozen=True, eq=False)
 class Reading:
     """A matrix in the file's unit, not yet checked for symmetry."""
@@ -47,6 +78,21 @@ class Reading:
     uses_every_number: bool = True
     #: The fit to report if the matrix is not Hermitian.
     fit: Fit = Fit.FLAWED
+    #: The lines that it is read from, and the names of the columns there that are not read.
+    lines: Sequence[int] = ()
+    other_columns: Sequence[str] = ()
+    #: What the file multiplies the matrix by.
+    factor: float = 1.0
+    #: The matrices of a trajectory, of which `matrix` is the first.
+    frames: Sequence[np.ndarray] = ()
+
+
+Outcome = Reading | Misfit
+
+
+def rank(outcome: Outcome) -> int:
+    """Order outcomes by how near they come to a matrix."""
+    return outcome.fit if isinstance(outcome, Misfit) else max(Fit) + 1
 
 
 def ambiguity(readings: Sequence[Reading]) -> Misfit:

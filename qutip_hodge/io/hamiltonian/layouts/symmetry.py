@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .cells import spelled
+from ..cells import spelled
 
 #: H_mn and the conjugate of H_nm may differ by this fraction of the largest coupling.
 ROUNDING = 1e-4

@@ -6,8 +6,8 @@ from collections import Counter
 from collections.abc import Sequence
 from itertools import pairwise
 
-from .cells import Cell, is_text, spelled, whole_number
-from .grid import Row
+from ..cells import Cell, is_text, spelled, whole_number
+from ..grid import Row
 
 #: A larger whole number is an energy in cm⁻¹.
 LARGEST_LABEL = 10_000

@@ -5,11 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .cells import is_number, is_text, quoted
+from ..cells import is_number, is_text, quoted
+from ..names import names_energies
+from .blocks import Block
 from .labels import folded
 from .readings import Fit, Misfit, Reading, not_a_number
 from .symmetry import agreement, couplings, diagonal_notes, mirror_triangle, unequal_pairs
-from .table import Block
 
 FULL_SQUARE = "square matrix"
 
@@ -40,15 +41,19 @@ def read_block(block: Block, confirmed: bool) -> Reading:
     if beside:
         last = block.grid.place(block.rows[-1], block.start + size - 1)
         notes.append(f"The numbers to the right of the matrix, which ends at {last}, are left out.")
+    for row in block.rows:
+        for cell in filter(is_text, row.cells[block.start + size :]):
+            if cell not in (labels or ()):
+                notes.append(f"{quoted(cell)} on {block.grid.place(row)} is left out.")
     if below:
         notes.append(f"The numbers from {block.grid.place(below[0])} on are left out.")
     parts = [f"{side} triangle, mirrored" if side else FULL_SQUARE]
     names = {"row": block.row_names, "column": block.column_names}
     if axes := [axis for axis, given in names.items() if given]:
         parts.append(f"with {' and '.join(axes)} labels")
-    return Reading(
-        matrix, block.layout, " ".join(parts), labels, notes, not beside and not below, fit
-    )
+    lines = [row.line for row in (block.header, *block.rows) if row]
+    is_whole = not beside and not below
+    return Reading(matrix, block.layout, " ".join(parts), labels, notes, is_whole, fit, lines)
 
 
 def _fit(block: Block, values: np.ndarray, is_exact: bool) -> Fit:
@@ -65,7 +70,7 @@ def _check_cells(block: Block, fit: Fit) -> None:
             if is_text(row.cell(column)):
                 raise not_a_number(block.grid, row, column, fit)
     # In a text file, a short row may have lost a cell, so that an extra column has moved in.
-    if block.grid.sheet is None and block.width > len(block.rows):
+    if not block.grid.is_sheet and block.width > len(block.rows):
         end = block.start + block.width
         for row in block.rows:
             if len(row.cells) < end:
@@ -173,7 +178,9 @@ def _check_rows_complete(block: Block, matrix: np.ndarray, is_triangle: bool) ->
     if not extra.size or np.isnan(extra).any():
         return
     stems = [re.sub(r"\d+", "", name) for name in block.column_names or []]
-    if len(stems) > size and len(set(stems[:size])) == 1 and (any(stems) or block.row_names):
+    if block.grid.exact or any(map(names_energies, (block.column_names or [])[size:])):
+        may_be_sites = not np.array_equal(extra[:, 0], matrix.diagonal())
+    elif len(stems) > size and len(set(stems[:size])) == 1 and (any(stems) or block.row_names):
         may_be_sites = stems[size] == stems[0]
     elif is_triangle:
         may_be_sites = extra.shape[1] % 3 != 0
@@ -189,19 +196,12 @@ def _check_rows_complete(block: Block, matrix: np.ndarray, is_triangle: bool) ->
 
 
 def _resemble_couplings(extra: np.ndarray, known: np.ndarray) -> bool:
-    # Couplings to further sites are no larger than those seen, and as mixed in sign.
-    # Dipoles and positions come in threes.
-    if abs(extra).max() > 10 * abs(known).max():
-        return False
-    if len(extra) > 5 and _has_both_signs(known) and (extra.real > 0).all():
+    # Couplings to further sites are much like those seen. Dipoles and positions come in threes.
+    if len(extra) > 2 and abs(extra).max(axis=1).min() > 10 * abs(known).max():
         return False
     lengths = np.linalg.norm(extra[:, :3], axis=1)
     are_directions = extra.shape[1] >= 3 and np.allclose(lengths, 1, atol=0.02)
     return extra.shape[1] % 3 != 0 and not are_directions
-
-
-def _has_both_signs(values: np.ndarray) -> bool:
-    return bool(values.real.min() < 0 < values.real.max())
 
 
 def _check_diagonal_present(matrix: np.ndarray, side: str) -> list[str]:

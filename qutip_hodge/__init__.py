@@ -20,7 +20,7 @@ from .flows.from_pulse import integrated_current, pulse_currents
 from .flows.from_result import currents
 from .flows.from_state import state_current
 from .flows.series import Currents
-from .io.hamiltonian import read_hamiltonian
+from .io.hamiltonian import read_hamiltonian, read_trajectory
 from .io.qtrl import from_qtrl, to_qtrl
 from .io.saved import load, save
 from .models.baths import with_baths
@@ -76,6 +76,7 @@ __all__ = [
     "random_network",
     "rank_edges",
     "read_hamiltonian",
+    "read_trajectory",
     "ring",
     "save",
     "score_pulse",

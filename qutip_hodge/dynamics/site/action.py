@@ -85,10 +85,8 @@ def apply_generator(
             for column in range(blocks):
                 here, mirror = row * band + column * tile, column * band + row * tile
                 by_row, by_column = (pattern, row), (pattern, column)
-                damping = load(side, room, DAMPING * area + here)
                 crossed = zeros(side)
                 if links is not None:
-                    damping = shifted(damping, -step * links.decay[matrix])
                     crossed = load(side, room, CROSSED * area + mirror)
                 crossed = subtract_product(
                     crossed, (terms, X + column * band, tile), (room, row * tile, band), by_row
@@ -96,6 +94,9 @@ def apply_generator(
                 total = add_scaled(
                     transpose(crossed), factor, load(side, terms, earlier + start + here)
                 )
+                damping = load(side, room, DAMPING * area + here)
+                if links is not None:
+                    damping = shifted(damping, -step * links.decay[matrix])
                 total = add_scaled(total, damping, load(side, terms, X + here))
                 if links is not None:
                     total = add_scaled(total, 1.0, load(side, room, DIRECT * area + here))

@@ -81,6 +81,10 @@ class _Emitter:
         function = cgutils.get_or_insert_function(self.builder.module, signature, name)
         return self.builder.call(function, [first, second, total])
 
+    def keep_order(self) -> None:
+        """Keep LLVM from loading early or only once, which costs more in spills than it saves."""
+        self.builder.fence("acq_rel", "singlethread")
+
     def summed(self, sums: _Rows, inner: Any, add: Callable[[_Rows, Any], _Rows]) -> _Rows:
         """Return ``sums`` after ``add(sums, block)`` for each block of ``inner``."""
         pattern, number = inner
@@ -211,6 +215,7 @@ def _product(sign: int, transposed: bool) -> Any:
                 for data, at, stride in (left, right)
             )
             for k in range(len(total)):
+                out.keep_order()
                 row = out.load_row(B, k)
                 row = row if sign > 0 else out.builder.fneg(row)
                 for i in range(first, first + len(sums)):

@@ -9,6 +9,8 @@ from ._base.version import __version__
 from ._jobs.runner import JobError
 from .analysis.criteria import CriteriaComparison, compare_criteria
 from .analysis.dephasing import DephasingScan, dephasing_scan
+from .analysis.explain import explain
+from .analysis.explanation import Explanation
 from .analysis.random_sets import RandomSets, compare_random_sets
 from .control.grape import grape
 from .control.problem import ControlProblem
@@ -44,6 +46,7 @@ __all__ = [
     "CriteriaComparison",
     "Currents",
     "DephasingScan",
+    "Explanation",
     "Flow",
     "GrapeResult",
     "HodgeParts",
@@ -64,6 +67,7 @@ __all__ = [
     "currents",
     "dephasing_scan",
     "disordered",
+    "explain",
     "fmo",
     "from_qtrl",
     "grape",

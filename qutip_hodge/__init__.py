@@ -16,6 +16,7 @@ from .control.grape import grape
 from .control.problem import ControlProblem
 from .control.result import GrapeResult
 from .control.scoring import Score, score_pulse
+from .control.simplify import SimplifiedResult, simplify
 from .flows.decomposition import HodgeParts, hodge
 from .flows.flow import Flow
 from .flows.from_pulse import integrated_current, pulse_currents
@@ -57,6 +58,7 @@ __all__ = [
     "Ranking",
     "Score",
     "SearchResult",
+    "SimplifiedResult",
     "SiteHamiltonian",
     "TopK",
     "TransportModel",
@@ -85,6 +87,7 @@ __all__ = [
     "save",
     "score_pulse",
     "select_edges",
+    "simplify",
     "site_network",
     "state_current",
     "to_qtrl",

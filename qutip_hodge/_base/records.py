@@ -54,6 +54,7 @@ _TYPES = {
     "Ranking": "ranking",
     "Score": "score",
     "SearchResult": "search_result",
+    "SimplifiedResult": "simplified_result",
     "SiteHamiltonian": "site_hamiltonian",
     "TimeDependent": "time_dependent",
     "TopK": "top_k",

@@ -1,6 +1,6 @@
-"""A user's controls, the lists that name them and the amplitudes on them, checked for a problem."""
+"""The lists that name a problem's controls, and the amplitudes on them, checked against it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,42 +8,20 @@ import qutip as qt
 from numpy.typing import NDArray
 
 from .._base import checks
+from ..models.ends import cut
 from ..models.model import TransportModel
-from ..models.operators import as_operator, entries, require_hermitian
+from ..models.operators import entries
 from ..pulses.control import Control, ControlSet, Key
 from ..pulses.pulse import Pulse
 from .bounds import listing
-
-
-def checked_controls(model: TransportModel, controls: Any) -> dict[str, Control]:
-    """Return a dict of controls, or a list of (name, control), as controls that fit the model."""
-    if controls is None:
-        return {}
-    items = list(controls.items()) if isinstance(controls, Mapping) else controls
-    if not isinstance(items, list | tuple) or not all(map(_is_named, items)):
-        raise ValueError(
-            "controls must be a dict with an operator or a Control for each name, such as "
-            f"{{'g12': coupler}}, but got {type(controls).__name__}. Pairs of sites go in edges."
-        )
-    named: dict[str, Control] = {}
-    for name, control in items:
-        if not isinstance(name, str) or not name:
-            raise ValueError(f"A control's name must be text, but got {name!r}.")
-        if name in named:
-            raise ValueError(f"The control {name!r} is repeated. Give each its own name.")
-        operator = control.operator if isinstance(control, Control) else control
-        operator = as_operator(f"control {name!r}", operator, model.space)
-        if not isinstance(control, Control) or control.kind == "real":
-            require_hermitian(f"control {name!r}", operator)
-        named[name] = control if isinstance(control, Control) else Control(operator)
-    return named
 
 
 def names_controls(value: Any) -> bool:
     """Tell a list of names and pairs from one that defines controls."""
     if not isinstance(value, list | tuple | set | frozenset):
         return False
-    return not any(_is_named(item) and isinstance(item[1], Control | qt.Qobj) for item in value)
+    pairs = (item for item in value if isinstance(item, list | tuple))
+    return not any(isinstance(part, Control | qt.Qobj) for pair in pairs for part in pair)
 
 
 def checked_keys(model: TransportModel, controls: ControlSet, items: Any) -> tuple[Key, ...]:
@@ -114,7 +92,7 @@ def require_same_operators(name: str, pulse: Pulse, controls: ControlSet) -> Non
 
 
 def moved_to_sites(
-    controls: ControlSet, whole: TransportModel, part: TransportModel, sites: Sequence[int]
+    controls: ControlSet, model: TransportModel, sites: Sequence[int]
 ) -> tuple[ControlSet, dict[Key, Key]]:
     """Return the controls that act within some sites, renumbered, and the old key of each."""
     number = {site: place for place, site in enumerate(sites, 1)}
@@ -123,16 +101,11 @@ def moved_to_sites(
         for m, n in controls.edges
         if m in number and n in number
     }
-    kept, named = [0, *sites, whole.size - 1], {}
+    kept, named = model.states_kept(sites), {}
     for name, control in controls.named.items():
-        block = entries(control.operator).tocsr()[kept][:, kept]
-        if block.count_nonzero():
-            named[name] = Control(qt.Qobj(block, dims=part.H.dims), control.kind)
+        if entries(block := cut(control.operator, kept)).count_nonzero():
+            named[name] = Control(block, control.kind)
     return ControlSet(edges, named), {**edges, **{name: name for name in named}}
-
-
-def _is_named(item: Any) -> bool:
-    return isinstance(item, list | tuple) and len(item) == 2
 
 
 def _parts(name: str, u: Any) -> tuple[checks.FloatArray, checks.FloatArray | None]:

@@ -63,25 +63,17 @@ class Limits:
         self.scales = None if scales is None or np.all(scales == 1) else scales
         #: The weight of each channel's square in the fluence.
         self._weights = None if self.scales is None else self.scales**2
-        self.lower, self.upper = (
+        lower, upper = (
             self.point(np.broadcast_to(bound, (len(controls), problem.slots))[controls.rows])
             for bound in (problem.lower, problem.upper)
         )
         if problem.zero_ends:
-            self.lower[[0, -1]] = self.upper[[0, -1]] = 0
+            lower[[0, -1]] = upper[[0, -1]] = 0
         self._imaginary = np.flatnonzero(controls.is_imaginary)
-        self._floors, self._ceilings = self.lower, self.upper
-        if len(self._imaginary):
-            self._radii = self.upper[:, self._imaginary]
-            in_disc = controls.is_complex[controls.rows] & (self.upper > 0)
-            self._floors = np.where(in_disc, -np.inf, self.lower)
-            self._ceilings = np.where(in_disc, np.inf, self.upper)
+        self.bound(lower, upper)
         self._dt = dt = problem.T / problem.slots
         #: The cap now in force, which a gradual run holds below the problem's at first.
         self.max_fluence = problem.max_fluence or np.inf
-        #: The allowed point nearest zero.
-        self.rest = np.clip(0.0, self.lower, self.upper)
-        self._rests_at_zero = not self.rest.any()
         self.band = None
         # No grid holds a frequency above π/Δt.
         if problem.bandwidth is not None and problem.bandwidth * dt < np.pi:
@@ -89,6 +81,18 @@ class Limits:
             reach = reach or float(np.abs(self.rest).max()) or 1 / problem.T
             self.band = Band(modes, self.lower, self.upper, controls.rows, reach)
             self.rest = self._in_band(self.rest, self.band)
+
+    def bound(self, lower: FloatArray, upper: FloatArray) -> None:
+        """Set the range of each entry of a point. A disc's radius is its channels' ``upper``."""
+        self.lower, self.upper = self._floors, self._ceilings = lower, upper
+        if len(self._imaginary):
+            self._radii = upper[:, self._imaginary]
+            in_disc = self._controls.is_complex[self._controls.rows] & (upper > 0)
+            self._floors = np.where(in_disc, -np.inf, lower)
+            self._ceilings = np.where(in_disc, np.inf, upper)
+        #: The allowed point nearest zero.
+        self.rest = np.clip(0.0, lower, upper)
+        self._rests_at_zero = not self.rest.any()
 
     def point(self, x: FloatArray) -> FloatArray:
         """Return amplitudes of shape (channels, slots) as a point."""

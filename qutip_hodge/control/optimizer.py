@@ -18,6 +18,7 @@ from .problem import ControlProblem
 from .scouting import race
 from .settings import Options, Settings
 from .stages import MEMORY
+from .switching import Switcher
 
 __all__ = [
     "CONVERGED",
@@ -76,7 +77,6 @@ def optimize(
     settings: Settings,
     monitor: Monitor | None = None,
     resume: Run | None = None,
-    tick: object = None,
 ) -> Run:
     """Climb from a guess on any controls and grid, or from the default starts.
 
@@ -94,6 +94,10 @@ def optimize(
 
 def _ascend(record: "_Record", settings: Settings, is_free: bool, resume: Run | None) -> None:
     objective, start = record.begin()
+    if settings.steps is not None:
+        record.climb = switcher = Switcher(objective, settings, record.offer)
+        switcher.run(start)
+        return
     if is_free and resume is None and (simpler := forerunner(objective.problem)) is not None:
         quiet = replace(settings, target_efficiency=None)
         found = optimize(simpler, None, quiet, lambda *told: record.wait(told[2]))
@@ -140,7 +144,7 @@ class _Record:
         self._stopped: str | None = None
         self._moved = False
         #: The ascent that the best point is on, and how many other starts were tried.
-        self.climb: Climb | None = None
+        self.climb: Climb | Switcher | None = None
         self.scouts = 0
 
     def begin(self) -> tuple[Objective, Point]:
@@ -151,7 +155,7 @@ class _Record:
         self.best = self._climbed(self._start.amplitudes)
         return self._climbed, self.best
 
-    def offer(self, point: Point, climb: Climb | None) -> None:
+    def offer(self, point: Point, climb: Climb | Switcher | None) -> None:
         """Keep a point if it is the best yet; a stop may be asked for either way."""
         self._preview = None
         if point.value > self.best.value:

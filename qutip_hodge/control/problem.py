@@ -20,10 +20,10 @@ from ..dynamics.evaluator import BACKENDS, GOALS, GRADIENTS, Evaluator
 from ..dynamics.steady import require_periodic
 from ..models.edges import Edge, EdgesLike
 from ..models.model import TransportModel
-from ..pulses.control import Control, ControlSet, Key, format_controls
+from ..pulses.control import Control, ControlSet, Key, as_controls, format_controls
 from ..pulses.pulse import Pulse
 from .bounds import Bounds, averaged, listing
-from .keys import checked_amplitudes, checked_controls, checked_keys, moved_to_sites, names_controls
+from .keys import checked_amplitudes, checked_keys, moved_to_sites, names_controls
 from .limits import Limits
 
 # The most that a slot may turn the state, in radians, for the midpoint rule to be a few percent
@@ -207,7 +207,7 @@ class ControlProblem(Frozen, Tabular):
             changes |= {"edges": [*more, *chosen.edges], "controls": chosen.named}
         if "edges" in changes or "controls" in changes:
             edges, controls = ((current | changes)[name] for name in ("edges", "controls"))
-            named = checked_controls(model, controls)
+            named = as_controls(controls, model.space)
             if edges is not None:
                 changes["edges"] = edges = model.checked_edges(edges)
             changes["controls"] = None if controls is None else named
@@ -283,7 +283,7 @@ class ControlProblem(Frozen, Tabular):
 
         Controls that act on none of the sites are left out.
         """
-        controls, back = moved_to_sites(self.control_set, self.model, model, sites)
+        controls, back = moved_to_sites(self.control_set, self.model, sites)
         forth = {old: new for new, old in back.items()}
         bounds = {
             name: {forth[key]: row for key, row in bound.items()}
@@ -295,7 +295,7 @@ class ControlProblem(Frozen, Tabular):
         return ControlProblem(**(self.arguments() | changes)), back
 
     def _checked_set(self, edges: EdgesLike | None, controls: Any) -> ControlSet:
-        named = checked_controls(self.model, controls)
+        named = as_controls(controls, self.model.space)
         given: tuple[Edge, ...] | None = () if controls is not None else None
         if edges is not None:
             given = self.model.checked_edges(edges)

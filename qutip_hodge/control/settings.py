@@ -36,6 +36,8 @@ class Settings:
     scouting: bool = False
     #: A run stops once its η is at least this.
     target_efficiency: float | None = None
+    #: If given, the guess and every pulse after it have at most so many constant steps.
+    steps: int | None = None
 
     @classmethod
     def checked(cls, problem: ControlProblem, options: Options, seed: int = 0) -> "Settings":

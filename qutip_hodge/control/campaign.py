@@ -66,7 +66,7 @@ class Campaign:
             stop=self._stop,
             was_revised=problem.model.has_baths,
         )
-        self.runner.job_bytes = lambda: job_bytes(problem)
+        self.runner.job_bytes = lambda: job_bytes(problem, problem)
         self._is_one_round = is_one_round
         # Calls with a short time limit, one after another, must still get somewhere.
         self._draft_after = 0 if is_one_round else min(_DRAFT_SECONDS, (seconds or math.inf) / 4)
@@ -136,7 +136,9 @@ class Campaign:
             jobs[0][2].length,
         )
         models = [problem.model for problem, _, _ in jobs]
-        found = self._followed(label, followed, jobs, models, following)
+        largest = max((job[0] for job in jobs), key=lambda part: len(part.controls) * part.slots)
+        weight = job_bytes(self.problem, largest) / self.runner.job_bytes()
+        found = self._followed(label, followed, jobs, models, following, weight)
         return [
             replace(run, stop_reason=self.stopped) if run and run.stop_reason == UNFINISHED else run
             for run in found
@@ -177,8 +179,9 @@ class Campaign:
         jobs: Sequence[tuple[Any, ...]],
         shared: Sequence[Any],
         following: Following,
+        weight: float = 1.0,
     ) -> list[Any]:
-        found = self.runner.map(label, function, jobs, shared, following)
+        found = self.runner.map(label, function, jobs, shared, following, weight)
         if self._callback_error is not None:
             raise self._callback_error
         self._is_cut_short |= self.runner.has_cut_jobs

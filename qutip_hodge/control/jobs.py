@@ -44,10 +44,11 @@ def unoptimised(job: Job, reason: str | None) -> Run:
     return optimize(*job, lambda *_: reason)
 
 
-def job_bytes(problem: ControlProblem) -> float:
-    """Return about the memory of one optimisation on one thread."""
-    pulse = 8 * problem.control_set.n_channels * problem.slots
-    states = 2 * sum(member.state_bytes() for member in problem.model.members())
+def job_bytes(problem: ControlProblem, part: ControlProblem) -> float:
+    """Return about the memory of one optimisation of a problem's part or stand-in, on one thread."""
+    pulse = 8 * part.control_set.n_channels * part.slots
+    states = 2 * sum(member.state_bytes() for member in part.model.members())
+    # The whole problem's evaluator is at hand, and needs no less than the part's.
     return problem.evaluator.memory() + 3 * MEMORY * pulse + states
 
 

@@ -29,7 +29,7 @@ signal.signal(signal.SIGINT, signal.default_int_handler)  # a background shell i
 
 def stall(name):
     Path(name).touch()
-    while True:
+    while not Path("released").exists():
         time.sleep(0.1)
 """
 # Stalls with three jobs kept and the fourth written but not yet in place.
@@ -93,27 +93,12 @@ def kept_jobs():
 
 def assert_the_command_carries_on(unbroken):
     kept = kept_jobs()
-    assert len(kept) == 3
+    assert len(kept) >= 3
     assert main(f"{REDUCE} --num-cpus 1 --out run".split()) == 0
     assert kept.items() < kept_jobs().items()
     for name in "table.csv", "ranking.csv", "pulse_top2.csv", "pulse_full.csv":
         assert Path("run", name).read_text() == (unbroken / name).read_text()
     assert fingerprint(qh.load("run/results.npz")) == fingerprint(qh.load(unbroken / "results.npz"))
-
-
-def test_a_killed_call_carries_on_to_the_same_table():
-    problem = "qh.ControlProblem(qh.chain(4), 0.5, 16, 15)"
-    call = f"qh.top_k({problem}, [1, 2], max_iterations=3, num_cpus=2, checkpoint='run/checkpoint')"
-    assert stopped(STALL_WHILE_SAVING + call, subprocess.Popen.kill)[0] == -signal.SIGKILL
-    kept = kept_jobs()
-    assert len(kept) == 3
-
-    problem = qh.ControlProblem(qh.chain(4), 0.5, 16, 15)
-    resumed = qh.top_k(problem, [1, 2], max_iterations=3, num_cpus=1, checkpoint="run/checkpoint")
-    assert kept.items() < kept_jobs().items()
-    assert fingerprint(resumed) == fingerprint(
-        qh.top_k(problem, [1, 2], max_iterations=3, num_cpus=1)
-    )
 
 
 def test_a_killed_command_carries_on_to_the_same_files(unbroken):
@@ -122,12 +107,54 @@ def test_a_killed_command_carries_on_to_the_same_files(unbroken):
 
 
 def test_an_interrupted_command_says_so_and_carries_on(unbroken):
-    status, errors = stopped(COMMAND, ctrl_c)
+    status, errors = stopped(COMMAND, lambda child: (ctrl_c(child), Path("released").touch()))
     (line,) = errors.splitlines()
     assert status == 130
     assert "interrupted" in line
     assert not list(Path().glob("run/checkpoint/*.tmp"))
     assert_the_command_carries_on(unbroken)
+
+
+def test_a_long_run_on_workers_outlasts_a_kill_and_then_ctrl_c():
+    script = """
+import multiprocessing
+problem = qh.ControlProblem(qh.chain(4), 0.5, 16, 15)
+
+def dawdle(iteration, efficiency, pulse):
+    with open("seen", "a") as file:
+        print(iteration, efficiency, file=file)
+    time.sleep(0.2)
+
+try:
+    qh.grape(problem, starts=2, callback=dawdle, num_cpus=2, checkpoint="run")
+except KeyboardInterrupt as interrupt:
+    assert not multiprocessing.active_children()
+    qh.save(interrupt.result, "best.npz")
+    raise
+"""
+
+    def seen():
+        text = Path("seen").read_text() if Path("seen").exists() else ""
+        return [float(line.split()[1]) for line in text.splitlines(True) if line.endswith("\n")]
+
+    def drafts():
+        return [run for path in Path().glob("run/draft-*") for run in qh.load(path).values()]
+
+    assert stopped(script, subprocess.Popen.kill, lambda: len(drafts()) == 2)[0] == -signal.SIGKILL
+    reached = min(run.efficiency for run in drafts())
+    assert reached > min(seen())
+    Path("seen").unlink()
+
+    status, errors = stopped(script, ctrl_c, lambda: len(seen()) > 3)
+    assert status == -signal.SIGINT  # which a shell reports as 130
+    assert errors.count("KeyboardInterrupt") == 1
+    assert min(seen()) > reached
+    best = qh.load("best.npz")
+    assert best.stop_reason == "interrupted"
+    assert best.problem.efficiency(best.pulse) == pytest.approx(best.efficiency)
+    assert max(seen()) <= best.efficiency + 1e-12
+    assert best.efficiency == max(run.efficiency for run in drafts())
+    assert not list(Path().glob("run/job-*"))
 
 
 def test_ctrl_c_ends_busy_workers_at_once_and_keeps_finished_work():

@@ -15,7 +15,7 @@ TREES = {
     for path in sorted(ROOT.rglob("*.py"))
 }
 #: Names with an underscore that libraries give as their only way to something.
-FOREIGN = {"_replace", "_asdict", "_fields", "_make", "_dims"}
+FOREIGN = {"_replace", "_asdict", "_fields", "_make", "_dims", "_data"}
 
 
 def imports(path, tree):
@@ -50,7 +50,7 @@ def test_imports_point_only_up_the_list():
         for line, name in imports(path, tree)
         if not name or name[0] not in PARTS[: PARTS.index(path.parts[0]) + 1]
     ]
-    assert wrong == []
+    assert not wrong, "\n".join(wrong)
 
 
 def test_no_module_imports_anothers_private_name():
@@ -63,7 +63,7 @@ def test_no_module_imports_anothers_private_name():
         and not (name[0] == path.parts[0] and not is_private(name[-1]))
         and not (name[0] == path.parts[0] and ROOT.joinpath(*name).with_suffix(".py").exists())
     ]
-    assert wrong == []
+    assert not wrong, "\n".join(wrong)
 
 
 def test_no_module_uses_anothers_private_attribute():
@@ -77,7 +77,7 @@ def test_no_module_uses_anothers_private_attribute():
                 yield node.attr
 
     def is_own(node):
-        return ast.unparse(node.value) in ("self", "cls", "super()")
+        return is_private(node.attr) and ast.unparse(node.value) in ("self", "cls", "super()")
 
     own = {path: set(defined(tree)) for path, tree in TREES.items()}
     ours = set().union(*own.values()) - FOREIGN
@@ -88,7 +88,7 @@ def test_no_module_uses_anothers_private_attribute():
         if isinstance(node, ast.Attribute) and is_private(node.attr)
         if node.attr in ours - own[path]
     ]
-    assert wrong == []
+    assert not wrong, "\n".join(wrong)
 
 
 def test_only_models_asks_what_kind_a_model_is():
@@ -99,4 +99,4 @@ def test_only_models_asks_what_kind_a_model_is():
         if isinstance(node, ast.Name | ast.alias) and path.parts[0] != "models"
         if (node.id if isinstance(node, ast.Name) else node.name) in ("Ensemble", "BathModel")
     ]
-    assert wrong == []
+    assert not wrong, "\n".join(wrong)

@@ -155,9 +155,10 @@ class Encoder:
         return self._encode_foreign(value)
 
     def _encode_foreign(self, value: Any) -> Any:
-        if callable(value) and not isinstance(value, qt.QobjEvo):
+        if callable(value):
+            is_evo = isinstance(value, qt.QobjEvo)
             raise Unsavable(
-                f"the Python function {getattr(value, '__name__', type(value).__name__)}",
+                "a bare QobjEvo, or a Python function in one," if is_evo else "a Python function",
                 "A file holds no code. Give time dependence as a string, or as an array with a "
                 "tlist; or save the pulse alone.",
             )

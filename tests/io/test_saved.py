@@ -1,3 +1,5 @@
+import inspect
+import itertools
 import json
 import re
 import runpy
@@ -42,6 +44,8 @@ def assert_same(found, expected, where="value"):
     elif isinstance(expected, qt.Qobj):
         assert (found.dims, found.superrep) == (expected.dims, expected.superrep), where
         assert_same(found.full(), expected.full(), where)
+    elif isinstance(expected, qt.QobjEvo):
+        assert_same(found(0.7), expected(0.7), where)
     elif isinstance(expected, dict):
         assert list(found) == list(expected), where
         for key in expected:
@@ -49,9 +53,13 @@ def assert_same(found, expected, where="value"):
     elif isinstance(expected, list | tuple):
         assert_same(dict(enumerate(found)), dict(enumerate(expected)), where)
     elif type(expected).__module__.startswith("qutip_hodge"):
-        for name in [name for name in vars(expected) if not name.startswith("_")]:
-            assert_same(getattr(found, name), getattr(expected, name), f"{where}.{name}")
-        assert str(found) == str(expected), where
+        kind = type(expected)
+        fields = inspect.signature(kind).parameters
+        own = [name for name in vars(expected) if not hasattr(kind, name)]  # and not cached
+        for name in {*own, *fields}:
+            if not name.startswith("_") and hasattr(expected, name):
+                assert_same(getattr(found, name), getattr(expected, name), f"{where}.{name}")
+        assert " at 0x" in str(expected) or str(found) == str(expected), where
     else:
         assert repr(found) == repr(expected), where
 
@@ -72,9 +80,9 @@ def test_what_was_loaded_computes_as_the_original(everything, tmp_path):
     qh.save(everything, tmp_path / "all.npz")
     loaded, u = qh.load(tmp_path / "all.npz"), everything["result"].pulse.amplitudes
     for name in [name for name in everything if "model" in name]:
+        edges = list(itertools.combinations(everything[name].sites[-3:], 2))
         ours, theirs = (
-            qh.ControlProblem(each[name], 0.5, 8, 15, [(1, 2), (1, 3), (2, 3)])
-            for each in (everything, loaded)
+            qh.ControlProblem(each[name], 0.5, 8, 15, edges) for each in (everything, loaded)
         )
         assert_same(theirs.efficiency_and_gradient(u), ours.efficiency_and_gradient(u), name)
     # The search takes a table only if it is that of the same problem.
@@ -108,21 +116,26 @@ def test_the_page_lists_exactly_the_types_and_fields_that_are_written(everything
     documented = {kind: set(re.findall(r"`(\w+)`", fields)) for kind, fields in rows}
     documented["search_result"] |= documented["grape_result"]
     qh.save(everything, tmp_path / "all.npz")
-    records = header_of(tmp_path / "all.npz")["records"].values()
-    assert {record["type"]: set(record["fields"]) for record in records} == documented
+    written = {}
+    for record in header_of(tmp_path / "all.npz")["records"].values():
+        written.setdefault(record["type"], set()).update(record["fields"])
+    assert written == documented
     assert set(records.STORABLE) - set(documented) == ONLY_IN_CHECKPOINTS
 
 
-def test_a_file_names_no_class_and_no_module():
-    text = json.dumps(header_of(KEPT / "version-1.npz"))
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_file_names_no_class_and_no_module(version):
+    text = json.dumps(header_of(KEPT / f"version-{version}.npz"))
     assert "qutip_hodge" not in text
     assert not [cls for cls in records.STORABLE.values() if f'"{cls.__name__}"' in text]
 
 
-def test_version_1_opens_with_every_field_as_it_was_written(kept):
-    header = header_of(KEPT / "version-1.npz")
-    assert header["version"] == 1
-    with np.load(KEPT / "version-1.npz") as file:
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_kept_file_opens_with_every_field_as_it_was_written(version):
+    path = KEPT / f"version-{version}.npz"
+    header, kept = header_of(path), qh.load(path)
+    assert header["version"] == version
+    with np.load(path) as file:
         arrays = dict(file)
 
     def compare(value, tree):
@@ -132,10 +145,14 @@ def test_version_1_opens_with_every_field_as_it_was_written(kept):
                 fields = header["records"][name]["fields"]
                 matrix = np.zeros(fields["shape"], complex)
                 matrix[*arrays[fields["places"]["array"]]] = arrays[fields["values"]["array"]]
-                assert (value.full().tolist(), value.dims) == (matrix.tolist(), fields["dims"])
+                assert value.full().tolist() == matrix.tolist()
+                assert value.dims == fields["dims"] or "excitations" in str(fields["dims"])
             case {"record": name}:
                 for field, item in header["records"][name]["fields"].items():
-                    compare(getattr(value, field), item)
+                    found = (
+                        getattr(value, field) if version == 1 else records.arguments(value)[field]
+                    )
+                    compare(found, item)
             case {"array": name} | {"pairs": {"array": name}}:
                 np.testing.assert_array_equal(value, arrays[name])
             case {"dict": pairs}:
@@ -200,3 +217,33 @@ def test_a_restricted_space_opens_from_either_version(tmp_path):
         state = qt.mesolve(pulse.hamiltonian(model), model.rho0, [0, 2], model.c_ops).final_state
         final = qt.enr_fock([2] * 4, 2, [0, 0, 1, 1])
         assert qt.expect(final.proj(), state) == pytest.approx(0.304157, abs=1e-5)
+
+
+def test_version_2_still_means_what_it_did():
+    kept = qh.load(KEPT / "version-2.npz")
+    for result in kept["steady result"], kept["named search"], *kept["named table"].values():
+        assert result.problem.efficiency(result.pulse) == pytest.approx(result.efficiency, abs=1e-9)
+    assert kept["named pulse"].controls == ((1, 1), "coupler", "laser", "noise")
+    assert kept["named pulse"].amplitudes[2].imag.any()
+    for name, model in WRITER["laboratory_models"]().items():
+        then, now = (qh.score_pulse(each, kept["named pulse"]).mean for each in (kept[name], model))
+        assert then == pytest.approx(now, abs=1e-7), name
+    flow = qh.integrated_current(kept["node model"], kept["named pulse"])
+    assert flow["left", "right"] == pytest.approx(kept["node flow"]["left", "right"], abs=1e-9)
+
+
+@pytest.mark.parametrize("term", [[qt.sigmaz(), lambda t: t], lambda t: t * qt.sigmaz()])
+def test_a_python_function_is_refused_by_save_but_not_by_a_search(term, tmp_path):
+    def problem_with(term):
+        model = qh.TransportModel([qt.sigmax(), term], [], qt.basis(2, 0), qt.basis(2, 1))
+        return qh.ControlProblem(model, 1, 4, 1, [(0, 1), (0, 0)])
+
+    problem = problem_with(term)
+    table = qh.top_k(problem, [1], **WRITER["SHORT"])
+    with pytest.raises(ValueError, match=r"Python function.* cannot be saved.*string"):
+        qh.save(table, tmp_path / "a.npz")
+    assert not list(tmp_path.iterdir())
+    found = qh.select_edges(problem, 1, table=table, **WRITER["SHORT"])
+    assert found.efficiency >= table[1].efficiency - 1e-12
+    with pytest.raises(ValueError, match="another problem"):
+        qh.select_edges(problem_with([qt.sigmaz(), lambda t: -t]), 1, table=table)

@@ -52,8 +52,65 @@ def models():
     }
 
 
+def laboratory_models():
+    """Return the models that came with format 2, on two modes with one excitation at most."""
+    a, b = qt.enr_destroy([2, 2], 1)
+    hop, nodes = a.dag() * b + b.dag() * a, {"left": a.dag() * a, "right": b.dag() * b}
+    c_ops, empty = [0.6 * a.dag(), 0.8 * b], qt.enr_fock([2, 2], 1, [0, 0])
+    times = np.linspace(0, 2, 5)
+
+    def model(H, c_ops=c_ops, **more):
+        return qh.TransportModel(H, c_ops, empty, 3 * nodes["right"], nodes=nodes, **more)
+
+    device = model(hop + nodes["left"])
+    ramp = qt.coefficient(times**2, tlist=times) * qt.coefficient(np.cos(times), tlist=times)
+    varying = [hop, [nodes["left"], "w * sin(t)"], [nodes["right"], ramp]]
+    bath = qt.DrudeLorentzEnvironment(T=2, lam=0.1, gamma=1)
+    return {
+        "node model": device,
+        "superoperator model": model(qt.liouvillian(hop), [qt.lindblad_dissipator(c_ops[0])]),
+        "decaying model": model(hop - 0.2j * nodes["right"]),
+        "varying model": model(varying, [[c_ops[0], 1 + times]], args={"w": 2.0}, tlist=times),
+        "coupled bath model": qh.with_baths(device, [(bath, hop)], 1, matsubara_terms=0),
+    }
+
+
+def laboratory():
+    saved = laboratory_models()
+    device, (a, b) = saved["node model"], qt.enr_destroy([2, 2], 1)
+    hop, nodes = a.dag() * b + b.dag() * a, device.nodes
+    problem = qh.ControlProblem(
+        device,
+        T=2,
+        slots=4,
+        edges=[(1, 1)],
+        controls={
+            "coupler": hop,
+            "laser": qh.Control(a.dag(), "complex"),
+            "noise": qh.Control(nodes["left"], "rate"),
+        },
+        u_min={"coupler": 0.1},
+        u_max={(1, 1): 2, "coupler": np.linspace(1, 2, 4), "laser": 0.5, "noise": 3},
+        goal="steady",
+    )
+    result = qh.grape(problem, **SHORT)
+    return saved | {
+        "control": qh.Control(a.dag(), "complex"),
+        "steady problem": problem,
+        "steady result": result,
+        "named pulse": result.pulse,
+        "node flow": qh.integrated_current(device, result.pulse),
+        "node currents": qh.pulse_currents(device, result.pulse),
+        "weighted parts": qh.hodge(
+            qh.Flow([("a", "b"), ("b", "c"), ("c", "a")], [1, 2, 3]), weights={("a", "b"): 2}
+        ),
+        "named table": qh.top_k(problem.replace(goal="mean"), [1], **SHORT),
+        "named search": qh.select_edges(problem, 2, budget=2, **SHORT),
+    }
+
+
 def everything():
-    saved = models()
+    saved = models() | laboratory()
     site = saved["site model"]
     problem = qh.ControlProblem(site, T=0.5, slots=8, u_max=15)
     pulse = qh.Pulse([(1, 3), (2, 2)], np.arange(16).reshape(2, 8) / 2, T=0.5)
@@ -61,7 +118,7 @@ def everything():
 
     def optimised(name):
         with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "The hierarchy has not converged")
+            warnings.filterwarnings("ignore", "The .* has not converged")
             return qh.grape(problem.replace(model=saved[name]), starts=2, **SHORT)
 
     return saved | {

@@ -37,7 +37,7 @@ from .pulses.control import Control
 from .pulses.pulse import Pulse
 from .selection.front import ParetoFront, pareto_front
 from .selection.ranking import Ranking, rank_edges
-from .selection.search import SearchResult, select_edges
+from .selection.search import SearchResult, select_controls, select_edges
 from .selection.topk import TopK, top_k
 
 __all__ = [
@@ -86,6 +86,7 @@ __all__ = [
     "ring",
     "save",
     "score_pulse",
+    "select_controls",
     "select_edges",
     "simplify",
     "site_network",

@@ -4,9 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.checks import ComplexArray, FloatArray, IntArray
 from ..dynamics.evaluator import Evaluator
-from ..dynamics.trajectory import observe
 from ..flows.decomposition import HodgeParts
 from ..models.model import TransportModel
 from ..pulses.pulse import Pulse
@@ -22,15 +20,22 @@ class Residuals(NamedTuple):
 
 
 def residuals(model: TransportModel, pulse: Pulse, parts: HodgeParts) -> Residuals:
-    """Return the residuals of a pulse on one system, and of its decomposed current."""
+    """Return the residuals of a pulse on one system, and of its decomposed current.
 
-    def defects(rho: ComplexArray, slots: IntArray) -> FloatArray:
+    A state is held as the real numbers of a Hermitian matrix, so the second is zero by design.
+    """
+    controls = pulse.control_set
+    evaluator = Evaluator(model, controls, pulse.T, pulse.slots, backend="general", whole=True)
+    backend, drive = evaluator.backends[0], evaluator.drive(controls.to_channels(pulse.amplitudes))
+    matrix, row, column = backend.entries
+    trace = hermiticity = 0.0
+    for piece in backend.follow(backend.initial_state, drive):
+        rho = np.zeros((np.count_nonzero(piece.is_boundary), model.size, model.size), complex)
+        rho[:, row[matrix == 0], column[matrix == 0]] = piece.values[piece.is_boundary][
+            :, matrix == 0
+        ]
         skew = np.linalg.norm(rho - rho.conj().swapaxes(1, 2), axis=(1, 2))
-        return np.column_stack([np.abs(np.trace(rho, axis1=1, axis2=2) - 1), skew])
-
-    # The site back end is Hermitian by construction, so only the general one can fail this.
-    evaluator = Evaluator(model, pulse.edges, pulse.dt, "general")
-    observed = observe(evaluator.backends[0], *evaluator.arguments(pulse.amplitudes), defects)
-    trace, hermiticity = observed.values.max(axis=0)
+        trace = np.abs(np.trace(rho, axis1=1, axis2=2) - 1).max(initial=trace)
+        hermiticity = skew.max(initial=hermiticity)
     divergence = float(np.linalg.norm(parts.flow.incidence @ parts.cycle))
     return Residuals(trace, hermiticity, parts.flow.residual, divergence)

@@ -15,10 +15,10 @@ from .._jobs.runner import CheckpointPath, Runner
 from ..dynamics.evaluator import Evaluator
 from ..flows.decomposition import hodge
 from ..flows.from_pulse import integrated_current
-from ..models.ensemble import Ensemble
 from ..models.model import TransportModel
 from ..models.operators import entries
 from ..models.units import CM
+from ..pulses.control import ControlSet
 
 _ROWS_SHOWN = 12
 
@@ -84,8 +84,8 @@ def dephasing_scan(
 ) -> DephasingScan:
     """Scan the dephasing rate of an uncontrolled model.
 
-    At each rate γ, the model's diagonal collapse operators give way to √γ |n⟩⟨n| on every site.
-    The others stay.
+    At each rate γ, the model's constant diagonal collapse operators give way to √γ |n⟩⟨n| on every
+    site, or to √γ times each node's number operator. All else stays, superoperators too.
 
     Parameters
     ----------
@@ -107,29 +107,33 @@ def dephasing_scan(
     rates = np.array(checks.non_negative_array("rates", rates))
     if rates.ndim != 1 or len(rates) < 2:
         raise ValueError(f"rates must list two or more rates, but has shape {rates.shape}.")
-    Evaluator(_dephased(model, rates.max()), [], T).prepare(1)
     runner = Runner((model, T), progress_bar, num_cpus, executor, checkpoint)
-    points = runner.map("Scanning dephasing", _point, [(model, T, rate) for rate in rates])
+    with runner.limits():
+        Evaluator(_dephased(model, rates.max()), ControlSet(), T, 1).prepare()
+        points = runner.map("Scanning dephasing", _point, [(model, T, rate) for rate in rates])
     return DephasingScan(model, T, rates, *np.transpose(points))
 
 
 def _point(model: TransportModel, T: float, rate: float) -> tuple[float, float, float]:
     model = _dephased(model, rate)
     parts = hodge(integrated_current(model, T=T))
-    return float(Evaluator(model, [], T).efficiencies(np.zeros((0, 1))).mean()), parts.G, parts.C
+    efficiencies = Evaluator(model, ControlSet(), T, 1).efficiencies(np.zeros((0, 1)))
+    return float(efficiencies.mean()), parts.G, parts.C
 
 
 def _dephased(model: TransportModel, rate: float) -> TransportModel:
-    dephasing = [np.sqrt(rate) * model._projector(site) for site in model.sites]
-    replaced: dict[int, list[qt.Qobj]] = {}
+    dephasing = [np.sqrt(rate) * number for number in model.site_operators()]
 
-    def change(member: TransportModel) -> TransportModel:
-        if id(member.c_ops) not in replaced:
-            jumps = [op for op in member.c_ops if np.any(entries(op).row != entries(op).col)]
-            replaced[id(member.c_ops)] = dephasing + jumps
-        return member._with(c_ops=replaced[id(member.c_ops)])
+    def change(system: TransportModel) -> TransportModel:
+        return system.replace(c_ops=dephasing + [op for op in system.c_ops if not _dephases(op)])
 
-    return model._mapped(change) if isinstance(model, Ensemble) else change(model)
+    return model.map_systems(change)
+
+
+def _dephases(operator: qt.Qobj | qt.QobjEvo) -> bool:
+    if not isinstance(operator, qt.Qobj) or operator.issuper:
+        return False
+    return bool(np.all(entries(operator).row == entries(operator).col))
 
 
 def _spearman(first: FloatArray, second: FloatArray) -> float:

@@ -1,6 +1,7 @@
-"""A chosen set of edges against random sets of the same size."""
+"""A chosen set of controls against random sets of the same size."""
 
 import math
+from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Unpack
@@ -11,12 +12,13 @@ from .._base import checks
 from .._base.checks import FloatArray
 from .._base.records import storable
 from .._base.tables import Table, Tabular
-from .._jobs.runner import CheckpointPath, Runner
-from ..control.jobs import optimize_all, results_of
-from ..control.optimizer import ITERATION_LIMIT, Options, Settings, prepare
+from .._jobs.runner import CheckpointPath
+from ..control.campaign import Callback, Campaign
+from ..control.optimizer import ITERATION_LIMIT, Options, prepare
 from ..control.problem import ControlProblem
 from ..control.result import GrapeResult
-from ..models.edges import Edge, EdgesLike, format_edges
+from ..pulses.control import Key, format_controls
+from ..selection.wording import noun, stop_note
 
 
 @storable
@@ -29,18 +31,21 @@ class RandomSets(Tabular):
     chosen : GrapeResult
         Its ``stats`` hold the settings and the seed of the whole study.
     sets : tuple
-        The edges of each random set.
+        The controls of each random set.
     efficiencies, fluences : ndarray
         One value a random set; fluences in 1/ps.
     stop_reasons : tuple of str
         One a random set.
+    stop_reason : str or None
+        Why the call ended early, if it did. Only the random sets that were finished are listed.
     """
 
     chosen: GrapeResult
-    sets: tuple[tuple[Edge, ...], ...]
+    sets: tuple[tuple[Key, ...], ...]
     efficiencies: FloatArray
     fluences: FloatArray
     stop_reasons: tuple[str, ...]
+    stop_reason: str | None = None
 
     @property
     def p_efficiency(self) -> float:
@@ -54,25 +59,27 @@ class RandomSets(Tabular):
 
     def table(self) -> Table:
         rows = [
-            [name, chosen, values.min(), values.mean(), values.max(), tail]
-            for name, chosen, values, tail in (
+            [name, own, *(f(values) if self.sets else None for f in (min, np.mean, max)), tail]
+            for name, own, values, tail in (
                 ("η", self.chosen.efficiency, self.efficiencies, self.p_efficiency),
                 ("fluence", self.chosen.fluence, self.fluences, self.p_fluence),
             )
         ]
+        chosen = format_controls(self.chosen.pulse.controls, most=8)
         stopped = self.stop_reasons.count(ITERATION_LIMIT)
         return Table(
-            f"{format_edges(self.chosen.pulse.edges, most=8)} against {len(self.sets)} random sets",
+            f"{chosen} against {len(self.sets)} random sets",
             ["", "chosen", "lowest", "mean", "highest", "tail fraction"],
             rows,
             ["", *[".5g"] * 4, ".4f"],
-            [f"{stopped} of the random sets stopped at the iteration limit."] * (stopped > 0),
+            [f"{stopped} of the random sets stopped at the iteration limit."] * (stopped > 0)
+            + stop_note(self.stop_reason),
         )
 
 
 def compare_random_sets(
     problem: ControlProblem,
-    edges: EdgesLike,
+    edges: Iterable[Sequence[int | str] | str],
     samples: int = 100,
     *,
     seed: int = 0,
@@ -80,50 +87,71 @@ def compare_random_sets(
     num_cpus: int | None = None,
     executor: Executor | None = None,
     checkpoint: CheckpointPath = None,
+    callback: Callback | None = None,
+    max_time: float | None = None,
     **options: Unpack[Options],
 ) -> RandomSets:
-    """Compare a set of edges with random sets of the same size.
+    """Compare a set of controls with random sets of the same size.
 
     Parameters
     ----------
     problem : ControlProblem
-        The random sets are drawn from its edges, uniformly. All differ from each other and from
+        The random sets are drawn from its controls, uniformly. All differ from each other and from
         the chosen one.
-    edges : list of pairs
+    edges : list of pairs and names
         The chosen set.
     samples : int
         How many random sets.
-    seed, progress_bar, num_cpus, executor, checkpoint, **options
+    seed, progress_bar, num_cpus, executor, checkpoint, callback, max_time, **options
         As in `grape`; ``seed`` also draws the sets.
 
     Returns
     -------
     RandomSets
     """
-    settings = Settings.checked(problem, options, seed)
+    checks.instance("problem", problem, ControlProblem)
     chosen = problem.restrict(edges)
-    samples, size = checks.count("samples", samples), len(chosen.edges)
-    others = math.comb(len(problem.edges), size) - (set(chosen.edges) <= set(problem.edges))
-    if samples > others:
+    samples, size = checks.count("samples", samples), len(chosen.controls)
+    is_among = set(chosen.controls) <= set(problem.controls)
+    if samples > (others := math.comb(len(problem.controls), size) - is_among):
         raise ValueError(
-            f"samples is {samples}, but there are only {others} other sets of {size} edges. "
-            "Ask for fewer."
+            f"samples is {samples}, but there are only {others} other sets of {size} "
+            f"{noun(problem.controls)}. Ask for fewer."
         )
-    prepare(chosen)
-    runner = Runner(problem, progress_bar, num_cpus, executor, checkpoint)
 
-    rng = np.random.default_rng(seed)
-    drawn = {tuple(sorted(chosen.edges)): chosen}
+    rng = np.random.default_rng(checks.count("seed", seed, 0))
+    drawn = {frozenset(chosen.controls): chosen}
     while len(drawn) <= samples:
-        picks = rng.choice(len(problem.edges), size, replace=False)
-        members = tuple(sorted(problem.edges[index] for index in picks))
-        drawn.setdefault(members, problem.restrict(members))
-    jobs = [(each, None, settings) for each in drawn.values()]
-    own, *runs = optimize_all(runner, "Optimising random sets", jobs)
+        picks = sorted(rng.choice(len(problem.controls), size, replace=False))
+        members = [problem.controls[index] for index in picks]
+        drawn.setdefault(frozenset(members), problem.restrict(members))
+    campaign = Campaign(
+        problem,
+        options,
+        seed=seed,
+        progress_bar=progress_bar,
+        num_cpus=num_cpus,
+        executor=executor,
+        checkpoint=checkpoint,
+        callback=callback,
+        max_time=max_time,
+    )
+    return campaign.conduct(lambda: _compared(campaign, list(drawn.values())))
+
+
+def _compared(campaign: Campaign, problems: list[ControlProblem]) -> RandomSets:
+    """Return the study of the first problem against the others."""
+    prepare(problems[0])
+    jobs = [(each, None, campaign.settings) for each in problems]
+    own, *begun = campaign.attempt("Optimising random sets", jobs)
+    own = own or campaign.optimize("Scoring the chosen set", jobs[:1])[0]
+    # A run that was cut short would make the chosen set look better than it is.
+    runs = [run for run in begun if run and run.stop_reason != campaign.stopped]
     return RandomSets(
-        chosen=results_of(runner, chosen, [own], settings)[0],
-        sets=tuple(run.pulse.edges for run in runs),
+        chosen=campaign.results(problems[0], [own])[0],
+        sets=tuple(run.pulse.controls for run in runs),
         efficiencies=np.array([run.efficiency for run in runs]),
         fluences=np.array([run.pulse.fluence for run in runs]),
         stop_reasons=tuple(run.stop_reason for run in runs),
+        stop_reason=campaign.stopped,
     )

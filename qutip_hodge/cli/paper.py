@@ -14,7 +14,7 @@ from ..control.problem import ControlProblem
 from ..io.saved import save
 from ..models.builtin import fmo
 from ..models.units import CM
-from ..selection.ranking import CRITERIA
+from ..selection.scores import CRITERIA
 from ..selection.topk import top_k
 from . import published
 from .output import write_figure, write_table

@@ -15,7 +15,7 @@ from ..dynamics.evaluator import GRADIENTS
 from ..io.saved import save
 from ..models.edges import format_edges
 from ..models.units import CM
-from ..selection.ranking import CRITERIA
+from ..selection.scores import CRITERIA
 from ..selection.search import SearchResult, select_edges
 from ..selection.topk import TopK, top_k
 from .output import write_figure, write_pulse, write_table

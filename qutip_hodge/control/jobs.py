@@ -94,12 +94,3 @@ def warn_if_unreached(result: GrapeResult) -> None:
             f"The target efficiency {result.target_efficiency:g} was not reached: the best pulse "
             f"found, which is returned, has η = {format_value(result.efficiency)}. {remedy}"
         )
-
-
-# STOPGAP, until selection has moved to Campaign.
-from ..pulses.pulse import truncated  # noqa
-from .verdicts import results_of  # noqa
-
-
-def optimize_all(runner, label, jobs):  # type: ignore
-    return runner.map(label, optimize, jobs)

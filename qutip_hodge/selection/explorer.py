@@ -1,162 +1,221 @@
-"""The moves of the search for edges, each scoring sets by short optimisations."""
+"""The moves of the search, each scoring sets of controls by short optimisations."""
 
 import itertools
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
+from .._base.checks import FloatArray
 from .._base.records import storable
-from .._jobs.runner import Runner
-from ..control.jobs import optimize_all, truncated
+from ..control.campaign import Campaign
+from ..control.guesses import scattered
 from ..control.objective import Objective
-from ..control.optimizer import Run, Settings
+from ..control.optimizer import Run
 from ..control.problem import ControlProblem
 from ..models.edges import Edge
-from ..pulses.pulse import Pulse, resampled
+from ..pulses.control import Key
+from ..pulses.pulse import Pulse, truncated
+from .effort import brief, has_one_broad_optimum
+from .ladder import Rung
+from .wording import edges_among, noun
 
-EdgeSet = tuple[Edge, ...]
+#: A set of controls, and the pulse that it starts from.
+Start = tuple[Sequence[Key], Pulse | None]
 
-_HEAT_ITERATIONS = 20
-_FINAL_ITERATIONS = 60
+HEAT_ITERATIONS, FINAL_ITERATIONS = 20, 60
 
 
 @storable
 @dataclass(frozen=True)
 class Trial:
-    """A set of edges that the search scored.
+    """A set of controls that the search scored.
 
     Attributes
     ----------
+    controls : tuple
+        Edges as pairs, then names.
     edges : tuple of (int, int)
+        The edges among them.
     efficiency, fluence : float
-        Of its best pulse, with the fluence in 1/ps.
+        Of the pulse that this trial reached, with the fluence in 1/ps.
     move : str
-        How the search came to it: "ranked", "pruned", "swapped" or "exhaustive"; or
-        "final" for the full optimisation of a finalist. Only "ranked" and "final" are converged.
+        How the search came to it: "ranked", "pruned", "grown" from a smaller set, "swapped" or
+        "exhaustive"; "promoted" to a dearer stand-in; or "final" for a finalist's long run.
+        All but "ranked" and "final" are short runs, whose η is only for comparing sets.
+    stand_in : str
+        The cheaper model on which it was scored, such as "16 sites, 250 slots". If this is
+        empty, the efficiency is that of the problem's own model.
     """
 
-    edges: EdgeSet
+    edges: tuple[Edge, ...]
     efficiency: float
     fluence: float
     move: str
+    controls: tuple[Key, ...] = ()
+    stand_in: str = ""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "controls", self.controls or self.edges)
+
+
+def trials_of(runs: Iterable[Run], move: str, stand_in: str = "") -> list[Trial]:
+    """Return the record of some runs."""
+    return [
+        Trial(
+            edges_among(run.pulse.controls),
+            run.efficiency,
+            run.pulse.fluence,
+            move,
+            run.pulse.controls,
+            stand_in,
+        )
+        for run in runs
+    ]
+
+
+def best_of_each(runs: Iterable[Run]) -> list[Run]:
+    """Return the best run on each set, best first."""
+    found: dict[frozenset[Key], Run] = {}
+    for run in sorted(runs, key=lambda run: -run.objective):
+        found.setdefault(frozenset(run.pulse.controls), run)
+    return list(found.values())
 
 
 class Explorer:
-    """Scores sets of edges within a budget, and remembers the best run on each."""
+    """Scores sets on one rung within a budget, and remembers the best run on each."""
 
-    def __init__(self, runner: Runner, problem: ControlProblem, settings: Settings) -> None:
-        self._runner, self._settings = runner, settings
-        # Under a cap a short run comes near its optimum, and cannot win by spending more.
-        ample = Objective(problem, "exact").ample_fluence
-        self._problem = problem.replace(
-            max_fluence=min(problem.max_fluence or math.inf, ample / 2) or None
-        )
-        self._runs: dict[EdgeSet, Run] = {}
+    def __init__(self, campaign: Campaign, rung: Rung, trials: list[Trial]) -> None:
+        self._campaign, self._trials = campaign, trials
+        self._rung = rung.changed(_for_short_runs(rung.problem))
+        self._order = {key: place for place, key in enumerate(rung.controls)}
+        self._noun = noun(rung.controls)
+        self._runs: dict[frozenset[Key], Run] = {}
         self._pruned: dict[int, Run] = {}
-        self.trials: list[Trial] = []
         #: How many more sets may be scored.
         self.budget = 0
 
     def leaders(self, size: int, count: int) -> list[Run]:
         """Return the best runs so far on sets of a size."""
-        runs = [run for edges, run in self._runs.items() if len(edges) == size]
-        return sorted(runs, key=lambda run: -run.objective)[:count]
+        return best_of_each(run for keys, run in self._runs.items() if len(keys) == size)[:count]
 
-    def record(self, runs: Iterable[Run], move: str) -> None:
-        """Add runs to the list of trials."""
-        self.trials += [Trial(r.pulse.edges, r.efficiency, r.pulse.fluence, move) for r in runs]
+    def adopt(self, keys: Sequence[Key], pulse: Pulse | None) -> list[Run]:
+        """Score a set that was found elsewhere, so that swaps can start from it."""
+        return self._improve("Scoring the ranked set", [(keys, pulse)], FINAL_ITERATIONS)
 
-    def adopt(self, pulse: Pulse) -> None:
-        """Score a pulse that was found elsewhere, so that swaps can start from it."""
-        self._improve("Scoring the ranked set", [(pulse.edges, pulse)], _FINAL_ITERATIONS)
-
-    def try_all(self, size: int) -> None:
-        """Score every set of a size."""
-        sets = itertools.combinations(self._problem.edges, size)
-        entrants = [(edges, None) for edges in sets]
-        self.record(
-            self._improve("Trying every set", entrants, 2 * _FINAL_ITERATIONS), "exhaustive"
-        )
+    def try_all(self, size: int, iterations: int, starts: int, more_starts: int) -> None:
+        """Score every set of a size from some starts, and then the best tenth from more."""
+        guesses = self._guesses(starts + more_starts)
+        sets = list(itertools.combinations(self._rung.controls, size))
+        entrants = [(keys, guess) for keys in sets for guess in guesses[:starts]]
+        runs = self._improve("Trying every set", entrants, iterations)
+        leaders = self.leaders(size, max(3, len(sets) // 10))
+        entrants = [(run.pulse.controls, guess) for run in leaders for guess in guesses[starts:]]
+        runs += self._improve("Trying the best sets from more starts", entrants, iterations)
+        self._record(best_of_each(runs), "exhaustive")
 
     def prune(self, full: Pulse, size: int) -> None:
-        """Drop the edges that carry least fluence, a few at a time, from the pulse on all.
+        """Drop the controls that are driven least, a few at a time, from the pulse on all.
 
-        This finds edges that help only together, which swaps miss.
+        This finds controls that help only together, which swaps miss.
         """
         larger = [count for count in self._pruned if count >= size]
         pulse = self._pruned[min(larger)].pulse if larger else full
-        while len(pulse.edges) > size and self.budget > 0:
-            count = max(size, min(len(pulse.edges) - 1, round(0.65 * len(pulse.edges))))
-            order = np.argsort(-np.square(pulse.amplitudes).sum(axis=1), kind="stable")
-            entrants = [(tuple(pulse.edges[index] for index in order[:count]), pulse)]
-            (run,) = self._race(f"Pruning to {count} edges", entrants, "pruned")
-            self._pruned[count], pulse = run, run.pulse
+        while len(keys := pulse.controls) > size and self.budget > 0 and not self._campaign.stopped:
+            count = max(size, min(len(keys) - 1, round(0.65 * len(keys))))
+            order = np.argsort(-self._exertion(pulse), kind="stable")
+            entrants = [([keys[index] for index in order[:count]], pulse)]
+            for run in self._race(f"Pruning to {count} {self._noun}", entrants, "pruned"):
+                self._pruned[count], pulse = run, run.pulse
+
+    def grow(self, size: int, width: int) -> None:
+        """Add one control to the best set of the size before, if that size was searched."""
+        parents = [run.pulse for run in self.leaders(size - 1, 1)]
+        self._race(f"Growing to {size} {self._noun}", self._additions(parents, width), "grown")
 
     def swap(self, size: int, width: int) -> bool:
-        """Replace one edge of the best set; tell whether that gave a new best set."""
+        """Replace one control of the best set; tell whether that gave a new best set."""
+        if self._campaign.stopped:
+            return False
         leader = self.leaders(size, 1)[0].pulse
         parents = [
-            truncated(leader, kept) for kept in itertools.combinations(leader.edges, size - 1)
+            truncated(leader, kept) for kept in itertools.combinations(leader.controls, size - 1)
         ]
         # The leader runs on beside its rivals, who start from its pulse.
-        entrants = [(leader.edges, leader), *self._additions(parents, width)]
+        entrants = [(leader.controls, leader), *self._additions(parents, width)]
         if len(entrants) > 1:
-            self._race(f"Swapping among {size} edges", entrants, "swapped")
-        return self.leaders(size, 1)[0].pulse.edges != leader.edges
+            self._race(f"Swapping among {size} {self._noun}", entrants, "swapped")
+        return self.leaders(size, 1)[0].pulse.controls != leader.controls
 
-    def _additions(self, parents: Sequence[Pulse], width: int) -> list[tuple[EdgeSet, Pulse]]:
-        """Return new sets of a parent and one edge, taking in turn each parent's most promising."""
+    def _additions(self, parents: Sequence[Pulse], width: int) -> list[Start]:
+        """Return new sets of a parent and one control: each parent's most promising in turn."""
+        settings = self._campaign.settings
         queues = [
-            [((*parent.edges, edge), parent) for edge in self._promising(parent)]
+            [((*parent.controls, key), parent) for key in self._rung.promising(parent, settings)]
             for parent in parents
         ]
-        chosen: dict[EdgeSet, Pulse] = {}
+        chosen: dict[frozenset[Key], Start] = {}
         for entrant in itertools.chain(*itertools.zip_longest(*queues)):
             if len(chosen) == width:
                 break
-            if entrant and (edges := tuple(sorted(entrant[0]))) not in self._runs:
-                chosen.setdefault(edges, entrant[1])
-        return list(chosen.items())
+            if entrant and (keys := frozenset(entrant[0])) not in self._runs:
+                chosen.setdefault(keys, entrant)
+        return list(chosen.values())
 
-    def _promising(self, parent: Pulse) -> list[Edge]:
-        """Return the undriven edges by the size of their gradient, which one evaluation gives."""
-        problem = self._problem
-        objective = Objective(problem, problem.gradient_rule(self._settings.gradient))
-        amplitudes = resampled(parent, problem.control_set, problem.T, problem.slots).T.copy()
-        room = np.minimum(objective.limits.bounds, objective.reach)
-        slopes = np.square(objective(amplitudes).gradient * room).sum(axis=0)
-        order = np.argsort(-(slopes / (slopes.max() or 1)).round(9), kind="stable")
-        return [problem.edges[index] for index in order if problem.edges[index] not in parent.edges]
+    def _exertion(self, pulse: Pulse) -> FloatArray:
+        """Return each control's fluence, weighted by the strength of its operator."""
+        problem = self._rung.restrict(pulse.controls)
+        controls = problem.control_set
+        x = controls.to_channels(pulse.amplitudes) * problem.evaluator.channel_norms[:, None]
+        return np.bincount(controls.rows, np.square(x).sum(axis=1))
 
-    def _race(self, label: str, entrants: Sequence[tuple[EdgeSet, Pulse]], move: str) -> list[Run]:
+    def _guesses(self, count: int) -> list[Pulse | None]:
+        """Return the default start, and random pulses on every control to cut the others from."""
+        objective = Objective(self._rung.problem.replace(max_fluence=None))
+        points = itertools.islice(scattered(objective, self._campaign.settings.seed), count - 1)
+        return [None, *(self._rung.lifted(objective.pulse(point)) for point in points)]
+
+    def _race(self, label: str, entrants: Sequence[Start], move: str) -> list[Run]:
         """Give every entrant a few iterations, and the best third some more."""
         entrants = entrants[: max(self.budget, 0)]
         self.budget -= len(entrants)
-        heat = sorted(self._improve(label, entrants, _HEAT_ITERATIONS), key=lambda r: -r.objective)
+        heat = best_of_each(self._improve(label, entrants, HEAT_ITERATIONS))
         cut = -(-len(heat) // 3)
-        survivors = [(run.pulse.edges, run.pulse) for run in heat[:cut]]
-        runs = self._improve(f"{label}: the best {cut}", survivors, _FINAL_ITERATIONS) + heat[cut:]
-        self.record(runs, move)
+        survivors = [(run.pulse.controls, run.pulse) for run in heat[:cut]]
+        finals = self._improve(f"{label}: the best {cut}", survivors, FINAL_ITERATIONS)
+        self._record(runs := best_of_each(finals + heat), move)
         return runs
 
-    def _improve(
-        self, label: str, entrants: Sequence[tuple[EdgeSet, Pulse | None]], iterations: int
-    ) -> list[Run]:
-        settings = replace(
-            self._settings,
-            ascent_steps=min(self._settings.ascent_steps, 3),
-            max_iterations=min(self._settings.max_iterations, iterations),
-            gradual=iterations > _FINAL_ITERATIONS,
+    def _improve(self, label: str, entrants: Sequence[Start], iterations: int) -> list[Run]:
+        if not entrants:
+            return []
+        gradual = iterations > FINAL_ITERATIONS and has_one_broad_optimum(self._rung.problem)
+        settings = brief(self._campaign.settings, iterations, gradual=gradual)
+        runs = self._rung.attempt(
+            self._campaign,
+            label,
+            [
+                (sorted(keys, key=self._order.__getitem__), guess, settings)
+                for keys, guess in entrants
+            ],
         )
-        jobs = [
-            (self._problem.restrict(sorted(edges)), guess and truncated(guess, edges), settings)
-            for edges, guess in entrants
-        ]
-        runs = optimize_all(self._runner, label, jobs)
         for run in runs:
-            known = self._runs.get(run.pulse.edges)
+            known = self._runs.get(keys := frozenset(run.pulse.controls))
             if known is None or run.objective > known.objective:
-                self._runs[run.pulse.edges] = run
+                self._runs[keys] = run
         return runs
+
+    def _record(self, runs: Iterable[Run], move: str) -> None:
+        self._trials += trials_of(runs, move, self._rung.note)
+
+
+def _for_short_runs(problem: ControlProblem) -> ControlProblem:
+    """Return the problem under a cap at which a short run nears its optimum, where there is one.
+
+    No set can then win by spending faster.
+    """
+    if not has_one_broad_optimum(problem):
+        return problem
+    cap = min(problem.max_fluence or math.inf, Objective(problem).ample_fluence / 2)
+    return problem.replace(max_fluence=cap or None)

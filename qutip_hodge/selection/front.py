@@ -1,4 +1,4 @@
-"""The trade between efficiency and fluence on given edges."""
+"""The trade between efficiency and fluence on given controls."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -10,14 +10,16 @@ import numpy as np
 
 from .._base import checks
 from .._base.records import storable
-from .._base.tables import Table, Tabular
-from .._jobs.runner import CheckpointPath, Runner
-from ..control.jobs import as_run, checked_target, optimize_all, results_of, warn_if_unreached
+from .._base.tables import Table, Tabular, value_format
+from .._jobs.runner import CheckpointPath
+from ..control.campaign import Callback, Campaign
+from ..control.jobs import as_run, best, checked_target, warn_if_unreached
 from ..control.objective import Objective
 from ..control.optimizer import Options, Run, Settings, optimize, prepare
 from ..control.problem import ControlProblem
 from ..control.result import GrapeResult, check_columns, limit_note
-from ..models.edges import format_edges
+from ..pulses.control import format_controls
+from .effort import brief, has_one_broad_optimum
 
 _ROUND_NUMBERS = (1, 1.5, 2, 3, 5, 7)
 _DECADES = 2.5
@@ -34,7 +36,8 @@ class ParetoFront(Tabular, Sequence[GrapeResult]):
     Attributes
     ----------
     results : tuple of GrapeResult
-        The points, which ``front[i]`` and iteration also give. The first has no control.
+        The points, which ``front[i]`` and iteration also give. The first has no control, or
+        the least that ``u_min`` allows.
     """
 
     results: tuple[GrapeResult, ...]
@@ -51,6 +54,8 @@ class ParetoFront(Tabular, Sequence[GrapeResult]):
         *,
         progress_bar: str | bool = False,
         checkpoint: CheckpointPath = None,
+        callback: Callback | None = None,
+        max_time: float | None = None,
     ) -> GrapeResult:
         """Return the pulse with the least fluence, to 1%, that reaches an efficiency.
 
@@ -60,8 +65,8 @@ class ParetoFront(Tabular, Sequence[GrapeResult]):
         ----------
         target_efficiency : float
             η, as a fraction.
-        progress_bar, checkpoint
-            As in `grape`.
+        progress_bar, checkpoint, callback, max_time
+            As in `grape`. A stop gives the least fluence that has reached the target so far.
 
         Returns
         -------
@@ -71,24 +76,24 @@ class ParetoFront(Tabular, Sequence[GrapeResult]):
         """
         problem, settings = self[0].problem, Settings(**self[0].stats["settings"])
         target = checked_target(problem, target_efficiency)
+        campaign = Campaign(
+            problem,
+            {},
+            progress_bar=progress_bar,
+            checkpoint=checkpoint,
+            callback=callback,
+            max_time=max_time,
+        )
+        campaign.settings = settings
         above = next((point for point in self if point.efficiency >= target), self[-1])
         if above is self[0] or above.efficiency < target:
             result = replace(above, target_efficiency=target)
             warn_if_unreached(result)
             return result
-        runner = Runner(problem, progress_bar, checkpoint=checkpoint)
-        enough, too_little = as_run(above), self[self.index(above) - 1].fluence
-        for _ in range(_MOST_BISECTIONS):
-            if enough.pulse.fluence <= too_little * (1 + _FLUENCE_PRECISION):
-                break
-            cap = (too_little + enough.pulse.fluence) / 2
-            job = problem.replace(max_fluence=cap), enough.pulse, settings
-            (run,) = optimize_all(runner, f"Trying the fluence {cap:.4g}", [job])
-            if run.efficiency >= target:
-                enough = run
-            else:
-                too_little = cap
-        return results_of(runner, problem, [enough], settings, target_efficiency=target)[0]
+        too_little = self[self.index(above) - 1].fluence
+        return campaign.conduct(
+            lambda: _bisected(campaign, problem, target, as_run(above), too_little)
+        )
 
     def table(self) -> Table:
         columns = check_columns(self)
@@ -102,10 +107,10 @@ class ParetoFront(Tabular, Sequence[GrapeResult]):
             for index, point in enumerate(self)
         ]
         return Table(
-            f"Efficiency against fluence on {format_edges(self[0].pulse.edges, most=8)}",
+            f"Efficiency against fluence on {format_controls(self[0].pulse.controls, most=8)}",
             ["fluence", "η", *columns, "stopped"],
             rows,
-            [".5g", *[".5f"] * (1 + len(columns)), ""],
+            [".5g", *[value_format([row[1] for row in rows])] * (1 + len(columns)), ""],
             limit_note(self),
         )
 
@@ -119,6 +124,8 @@ def pareto_front(
     num_cpus: int | None = None,
     executor: Executor | None = None,
     checkpoint: CheckpointPath = None,
+    callback: Callback | None = None,
+    max_time: float | None = None,
     **options: Unpack[Options],
 ) -> ParetoFront:
     """Trace the highest efficiency against fluence, raising a cap by degrees.
@@ -126,11 +133,11 @@ def pareto_front(
     Parameters
     ----------
     problem : ControlProblem
-        Its edges are all driven and all its limits hold, ``max_fluence`` too.
+        Its controls are all driven and all its limits hold, ``max_fluence`` too.
     fluences : list of float, optional
         The caps to try, in 1/ps. By default round numbers, six a decade, over the range in which
         η rises, and then the problem's own cap or none.
-    seed, progress_bar, num_cpus, executor, checkpoint, **options
+    seed, progress_bar, num_cpus, executor, checkpoint, callback, max_time, **options
         As in `grape`.
 
     Returns
@@ -138,38 +145,74 @@ def pareto_front(
     ParetoFront
         With no dominated point. Its ``least_fluence`` answers for a given η.
     """
-    settings = replace(Settings.checked(problem, options, seed), gradual=True)
+    checks.instance("problem", problem, ControlProblem)
     caps = None if fluences is None else _checked_caps(problem, fluences)
-    prepare(problem)
-    runner = Runner(problem, progress_bar, num_cpus, executor, checkpoint)
-    runner.warm_up()
+    campaign = Campaign(
+        problem,
+        options,
+        seed=seed,
+        progress_bar=progress_bar,
+        num_cpus=num_cpus,
+        executor=executor,
+        checkpoint=checkpoint,
+        callback=callback,
+        max_time=max_time,
+    )
+    campaign.settings = replace(campaign.settings, gradual=True)
+    return campaign.conduct(lambda: _traced(campaign, problem, caps))
 
-    rough = replace(settings, ascent_steps=0, max_iterations=-(-settings.max_iterations // 3))
+
+def _traced(
+    campaign: Campaign, problem: ControlProblem, caps: list[float | None] | None
+) -> ParetoFront:
+    prepare(problem)
+    campaign.runner.warm_up()
+    settings = campaign.settings
+    rough = brief(settings, -(-settings.max_iterations // 3), 0, gradual=True)
+    runs: list[Run] = []
     if caps is None:
-        (caps,) = runner.map("Finding the range of fluence", _default_caps, [(problem, rough)])
+        caps, runs = _default_caps(campaign, problem, rough)
     problems = [problem.replace(max_fluence=cap) for cap in caps]
     drafts: list[Run] = []
     for capped in problems:
         job = (capped, drafts[-1].pulse, rough) if drafts else (capped, None, settings)
-        drafts += optimize_all(runner, f"Fluence up to {capped.max_fluence or math.inf:.4g}", [job])
+        label = f"Fluence up to {capped.max_fluence or math.inf:.4g}"
+        drafts += filter(None, campaign.attempt(label, [job]))
     # Starting from the draft above as well mends a point that the way up left in a poor optimum.
     jobs = [
-        (capped, draft.pulse, settings)
+        (capped, guess, settings)
         for index, capped in enumerate(problems)
-        for draft in drafts[index : index + 2]
+        for guess in (*(draft.pulse for draft in drafts[index : index + 2]), None)[:2]
     ]
-    refined = optimize_all(runner, "Refining the front", jobs)
-    by_cap = [
-        max(refined[at : at + 2], key=lambda run: run.objective) for at in range(0, len(jobs), 2)
-    ]
+    refined = campaign.attempt("Refining the front", jobs)
+    if campaign.stopped:
+        runs += [*drafts, *filter(None, refined)]
+    else:
+        runs = [best([*filter(None, refined[at : at + 2])]) for at in range(0, len(jobs), 2)]
 
-    front = [optimize(problem, None, replace(settings, ascent_steps=0, max_iterations=0))]
-    for run in sorted(by_cap, key=lambda run: run.pulse.fluence):
+    front = [optimize(problem, None, brief(settings, 0, 0))]
+    for run in sorted(runs, key=lambda run: run.pulse.fluence):
         if run.efficiency > front[-1].efficiency:
             if run.pulse.fluence <= front[-1].pulse.fluence:
                 front.pop()
             front.append(run)
-    return ParetoFront(tuple(results_of(runner, problem, front, settings)))
+    return ParetoFront(tuple(campaign.results(problem, front)))
+
+
+def _bisected(
+    campaign: Campaign, problem: ControlProblem, target: float, enough: Run, too_little: float
+) -> GrapeResult:
+    for _ in range(_MOST_BISECTIONS):
+        if campaign.stopped or enough.pulse.fluence <= too_little * (1 + _FLUENCE_PRECISION):
+            break
+        cap = (too_little + enough.pulse.fluence) / 2
+        job = problem.replace(max_fluence=cap), enough.pulse, campaign.settings
+        (run,) = campaign.optimize(f"Trying the fluence {cap:.4g}", [job])
+        if run.efficiency >= target:
+            enough = run
+        else:
+            too_little = cap
+    return campaign.results(problem, [enough], target_efficiency=target)[0]
 
 
 def _checked_caps(problem: ControlProblem, fluences: Iterable[float]) -> list[float | None]:
@@ -185,20 +228,32 @@ def _checked_caps(problem: ControlProblem, fluences: Iterable[float]) -> list[fl
     return list(caps)
 
 
-def _default_caps(problem: ControlProblem, settings: Settings) -> list[float | None]:
-    highest = min(2 * Objective(problem, "exact").ample_fluence, problem.max_fluence or math.inf)
-    if highest == 0:
-        return [problem.max_fluence]
+def _default_caps(
+    campaign: Campaign, problem: ControlProblem, settings: Settings
+) -> tuple[list[float | None], list[Run]]:
+    """Return round caps over the range in which η rises, and the runs that found that range."""
+    objective = Objective(problem)
+    least = objective.least_fluence
+    highest = min(2 * objective.ample_fluence, problem.max_fluence or math.inf)
+    if not has_one_broad_optimum(problem):
+        # Here every control at its bound may be the best pulse, so the range goes on to that.
+        everything = np.maximum(problem.upper, -problem.lower) ** 2 * problem.T
+        at_bounds = everything.mean() * len(problem.controls)
+        highest = min(max(highest, min(at_bounds, 10 * highest)), problem.max_fluence or math.inf)
+    if highest <= least:
+        return [problem.max_fluence], []
+    runs: list[Run] = []
 
     def gain(cap: float) -> float:
-        run = optimize(problem.replace(max_fluence=cap), None, settings)
-        return run.efficiency - run.history[0]
+        job = problem.replace(max_fluence=cap), None, settings
+        runs.extend(campaign.optimize("Finding the range of fluence", [job]))
+        return float(runs[-1].efficiency - runs[-1].history[0])
 
     lowest, most = highest / 10**_DECADES, gain(highest)
     for _ in range(_MOST_EXTENSIONS):
-        if gain(lowest) <= 0.9 * most:
+        if campaign.stopped or lowest <= least or gain(lowest) <= 0.9 * most:
             break
         lowest /= 10
     decades = np.arange(math.floor(math.log10(lowest)), math.ceil(math.log10(highest)) + 1)
     caps = [float(f"{digits}e{decade}") for decade in decades for digits in _ROUND_NUMBERS]
-    return [*(cap for cap in caps if lowest <= cap < highest), problem.max_fluence]
+    return [*(c for c in caps if lowest <= c < highest and c > least), problem.max_fluence], runs

@@ -1,8 +1,8 @@
-"""Ranking a problem's edges by one number each."""
+"""Ranking a problem's controls by one number each."""
 
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import Unpack
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -10,17 +10,14 @@ from .._base import checks
 from .._base.checks import FloatArray
 from .._base.records import storable
 from .._base.tables import Table, Tabular
-from .._jobs.runner import CheckpointPath, Runner
-from ..control.jobs import optimize_all
-from ..control.optimizer import Options, Run, Settings, prepare
+from .._jobs.runner import CheckpointPath
+from ..control.campaign import Callback, Campaign
+from ..control.optimizer import Options, Run, prepare
 from ..control.problem import ControlProblem
-from ..flows.flow import Flow
-from ..flows.from_pulse import pulse_currents
-from ..flows.projections import potential
-from ..models.edges import Edge, format_edges
-from ..pulses.pulse import Pulse
-
-CRITERIA = ("hodge", "ideal", "coupling", "current")
+from ..models.edges import Edge
+from ..pulses.control import Key, format_controls
+from .scores import CRITERIA, scores_of
+from .wording import edges_among, noun, stop_note
 
 _ROWS_SHOWN = 30
 
@@ -28,36 +25,47 @@ _ROWS_SHOWN = 30
 @storable
 @dataclass(frozen=True, eq=False, repr=False)
 class Ranking(Tabular):
-    """A problem's edges, best first. Made by `rank_edges`.
+    """A problem's controls, best first. Made by `rank_edges`.
 
     Attributes
     ----------
+    controls : tuple
+        Edges as pairs, and names. Those with equal scores keep the problem's order.
     edges : tuple of (int, int)
-        Edges with equal scores keep the problem's order.
+        The edges among them.
     scores : ndarray
-        In the same order, divided by the largest.
+        In the order of ``controls``, divided by the largest.
     criterion : str
     labels : tuple of str
         The model's name for each basis state.
+    stop_reason : str or None
+        Why the call ended early, if it did. The scores are then those of the pulse so far.
     """
 
     edges: tuple[Edge, ...]
     scores: FloatArray
     criterion: str
     labels: tuple[str, ...]
+    controls: tuple[Key, ...] = ()
+    stop_reason: str | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "controls", self.controls or self.edges)
 
     def table(self, most: int = _ROWS_SHOWN) -> Table:
         named = any(self.labels[site] != str(site) for edge in self.edges for site in edge)
-        rows = [
-            [rank, format_edges([(m, n)]), score, *([self.labels[m], self.labels[n]] * named)]
-            for rank, ((m, n), score) in enumerate(zip(self.edges, self.scores, strict=True), 1)
-        ]
+        rows: list[list[Any]] = []
+        for rank, (key, score) in enumerate(zip(self.controls, self.scores, strict=True), 1):
+            ends = [None, None] if isinstance(key, str) else [self.labels[site] for site in key]
+            rows.append([rank, format_controls([key]), score, *(ends * named)])
+        kind = noun(self.controls)
         return Table(
             f"Ranking by the criterion {self.criterion!r}",
-            ["rank", "edge", "score", *(["site", "site"] * named)],
+            ["rank", kind[:-1], "score", *(["site", "site"] * named)],
             rows[:most],
             ["d", "", ".4f", *(["", ""] * named)],
-            [f"The first {most} of {len(rows)} edges."] * (len(rows) > most),
+            [f"The first {most} of {len(rows)} {kind}."] * (len(rows) > most)
+            + stop_note(self.stop_reason),
         )
 
 
@@ -70,66 +78,67 @@ def rank_edges(
     num_cpus: int | None = None,
     executor: Executor | None = None,
     checkpoint: CheckpointPath = None,
+    callback: Callback | None = None,
+    max_time: float | None = None,
     **options: Unpack[Options],
 ) -> Ranking:
-    """Rank the edges of a problem.
+    """Rank the controls of a problem, edges and named ones alike.
 
     Parameters
     ----------
     problem : ControlProblem
     criterion : {"hodge", "ideal", "coupling", "current"}
-        "hodge" is the paper's D: how much driving every edge changes the gradient part of an
-        edge's integrated current. "ideal" puts perfect transfer in the place of that optimisation,
-        and so needs none. "coupling" is |H_mn|, and "current" the size of the uncontrolled
-        integrated current. A site-energy edge (n, n) scores zero under all four.
-    seed, progress_bar, num_cpus, executor, checkpoint, **options
+        "hodge" is the paper's D: how much driving every control changes the gradient part of the
+        current on a control's link. A control that is no single link, such as a site energy, a
+        dephasing rate or a laser, is scored by what it gains alone and what is lost without it.
+        "ideal" puts perfect transfer in the place of that optimisation, and so needs none.
+        "coupling" is |H_mn|, and "current" the size of the uncontrolled integrated current.
+    seed, progress_bar, num_cpus, executor, checkpoint, callback, max_time, **options
         As in `grape`; only "hodge" optimises.
 
     Returns
     -------
     Ranking
     """
-    settings = Settings.checked(problem, options, seed)
+    checks.instance("problem", problem, ControlProblem)
     checks.choice("criterion", criterion, CRITERIA)
-    runner = Runner(problem, progress_bar, num_cpus, executor, checkpoint)
-    if criterion != "hodge":
-        return ranking_of(problem, criterion, None)
-    prepare(problem)
-    return ranking_of(problem, criterion, full_control(runner, problem, settings).pulse)
+    campaign = Campaign(
+        problem,
+        options,
+        seed=seed,
+        progress_bar=progress_bar,
+        num_cpus=num_cpus,
+        executor=executor,
+        checkpoint=checkpoint,
+        callback=callback,
+        max_time=max_time,
+    )
+
+    def work() -> Ranking:
+        if criterion != "hodge":
+            return ranking_of(campaign, problem, criterion, None)
+        prepare(problem)
+        return ranking_of(campaign, problem, criterion, full_control(campaign, problem))
+
+    return campaign.conduct(work)
 
 
-def full_control(runner: Runner, problem: ControlProblem, settings: Settings) -> Run:
-    """Optimise every edge from zero."""
-    label = f"Driving all {len(problem.edges)} edges"
-    return optimize_all(runner, label, [(problem, None, settings)])[0]
+def full_control(campaign: Campaign, problem: ControlProblem) -> Run:
+    """Optimise every control from the default start."""
+    label = f"Driving all {len(problem.controls)} {noun(problem.controls)}"
+    return campaign.optimize(label, [(problem, None, campaign.settings)])[0]
 
 
-def ranking_of(problem: ControlProblem, criterion: str, full_pulse: Pulse | None) -> Ranking:
-    """Return the ranking. Only "hodge" needs the pulse on every edge."""
-    m, n = np.array(problem.edges).T
-    scores = np.abs(_score_matrix(problem, criterion, full_pulse)[m, n]) * (m != n)
+def ranking_of(
+    campaign: Campaign, problem: ControlProblem, criterion: str, full: Run | None
+) -> Ranking:
+    """Return the ranking. Only "hodge" needs the run on every control."""
+    if criterion == "hodge" and campaign.stopped and (full is None or len(full.history) < 2):
+        criterion = "ideal"  # a pulse that has not moved would give every control zero
+    scores = scores_of(campaign, problem, criterion, full)
     scores = scores / (scores.max() or 1)
-    # Rounding noise must not decide between edges that a symmetry makes equal.
+    # Rounding noise must not decide between controls that a symmetry makes equal.
     order = np.argsort(-scores.round(9), kind="stable")
-    edges = tuple(problem.edges[index] for index in order)
-    return Ranking(edges, scores[order], criterion, problem.model.labels)
-
-
-def _score_matrix(problem: ControlProblem, criterion: str, full_pulse: Pulse | None) -> FloatArray:
-    model = problem.model
-    if criterion == "coupling":
-        return np.abs(model.H.full())
-    uncontrolled = pulse_currents(model, problem.pulse())
-    flow: Flow = uncontrolled.integrate()
-    if criterion == "current":
-        return flow.matrix
-    # The gradient part depends only on the graph and on the change in the populations.
-    if criterion == "ideal":
-        values, vectors = np.linalg.eigh(model.target.full())
-        outcome = (np.abs(vectors[:, values >= values[-1] - 1e-9 * np.ptp(values)]) ** 2).mean(
-            axis=1
-        )
-    else:
-        outcome = pulse_currents(model, full_pulse).populations[:, -1]
-    change = potential(flow.incidence, outcome - uncontrolled.populations[:, -1])
-    return np.subtract.outer(change, change)
+    keys = tuple(problem.controls[index] for index in order)
+    labels = problem.model.labels
+    return Ranking(edges_among(keys), scores[order], criterion, labels, keys, campaign.stopped)

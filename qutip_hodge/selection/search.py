@@ -1,60 +1,58 @@
-"""The search for the best few edges."""
+"""The search for the best few controls."""
 
-import math
+from collections.abc import Iterable
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
-from typing import Unpack
+from typing import Any, Unpack
 
 from .._base import checks
-from .._base.records import arguments, fingerprint, storable
-from .._base.tables import Table
-from .._jobs.runner import CheckpointPath, Runner
-from ..control.jobs import as_run, best, checked_target, optimize_all, results_of, warn_if_unreached
-from ..control.optimizer import Options, Run, Settings, optimize, prepare
+from .._base.records import arguments, same, storable
+from .._base.tables import Table, format_value
+from .._jobs.runner import CheckpointPath
+from ..control.campaign import Callback, Campaign
+from ..control.jobs import checked_target, warn_if_unreached
+from ..control.optimizer import Options, Run, prepare
 from ..control.problem import ControlProblem
 from ..control.result import GrapeResult
-from ..models.edges import format_edges
-from ..pulses.pulse import Pulse
-from .explorer import Explorer, Trial
-from .ranking import full_control, ranking_of
-from .topk import TopK, checked_size, run_protocols
-
-_WIDTH = 24  # sets in each round, when no budget is given
-_SWAP_ROUNDS = 3
-_FINALISTS = 3
-_FINAL_ITERATIONS = 700
-_MOST_EXHAUSTIVE = 2000
+from ..pulses.control import format_controls
+from .explorer import Trial
+from .searcher import Searcher, require_few_sets
+from .topk import TopK, checked_size, checked_sizes
+from .wording import noun
 
 
 @storable
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class SearchResult(GrapeResult):
-    """A `GrapeResult` on the edges that `select_edges` chose.
+    """A `GrapeResult` on the controls that `select_controls` chose.
 
     Attributes
     ----------
     ranked : GrapeResult
-        Top-k's result for as many edges, which this one is never worse than.
+        The result on as many ranked controls, which this one is never worse than. It is Top-k's;
+        or, where the search used stand-ins, that of the "ideal" ranking after a shorter run.
     trials : tuple
-        Each set that was scored, in order, with its ``edges``, ``efficiency``, ``fluence`` and the
-        ``move`` that led to it.
+        Each set that was scored, in order, with its ``controls``, ``efficiency``, ``fluence``, the
+        ``move`` that led to it, and the ``stand_in`` on which it was scored, if any.
     """
 
     ranked: GrapeResult
     trials: tuple[Trial, ...]
 
     def table(self) -> Table:
-        ranked = self.ranked
+        ranked, kind = self.ranked, noun(self.pulse.controls + self.ranked.pulse.controls)
+        stand_ins = dict.fromkeys(trial.stand_in for trial in self.trials if trial.stand_in)
         rows: list[list[object]] = [
             *self.summary(),
-            ["ranked edges", format_edges(ranked.pulse.edges, most=12)],
-            ["their η", f"{ranked.efficiency:.6f}, at fluence {ranked.fluence:.5g}"],
-            ["sets tried", str(len({frozenset(trial.edges) for trial in self.trials}))],
+            [f"ranked {kind}", format_controls(ranked.pulse.controls, most=12)],
+            ["their η", f"{format_value(ranked.efficiency)}, at fluence {ranked.fluence:.5g}"],
+            ["sets tried", str(len({frozenset(trial.controls) for trial in self.trials}))],
+            *([["stand-ins", "; ".join(stand_ins)]] if stand_ins else []),
         ]
-        return Table("Searched edges", ["property", "value"], rows)
+        return Table(f"Searched {kind}", ["property", "value"], rows)
 
 
-def select_edges(
+def select_controls(
     problem: ControlProblem,
     k: int | None = None,
     *,
@@ -67,159 +65,128 @@ def select_edges(
     num_cpus: int | None = None,
     executor: Executor | None = None,
     checkpoint: CheckpointPath = None,
+    callback: Callback | None = None,
+    max_time: float | None = None,
     **options: Unpack[Options],
 ) -> SearchResult:
-    """Search for the best k of a problem's edges, or for the fewest that reach an efficiency.
+    """Search for the best k of a problem's controls, or for the fewest that reach an efficiency.
 
-    The better of the ranked set and a set pruned from full control is improved by swaps, and the
-    best few sets are optimised in full.
+    The ranked set and one pruned from full control are improved by swaps, and the best few sets
+    are optimised at length. Where runs are cheap, every set is tried too, from several starts.
+    Where they are dear, the sets race on a stand-in with fewer sites, samples, levels or slots,
+    and the best go on to the problem's own model, whose η is the one reported.
+    ``select_edges`` is another name for this function.
 
     Parameters
     ----------
     problem : ControlProblem
+        Its edges and named controls are the candidates.
     k : int, optional
-        How many edges to drive; with a target, the most to drive.
+        How many controls to drive; with a target, the most to drive.
     target_efficiency : float, optional
-        Return the fewest edges found to reach this η, given as a fraction. If none do, the best
+        Return the fewest controls found to reach this η, given as a fraction. If none do, the best
         result comes back with a warning, and its ``target_reached`` is False.
     budget : int, optional
-        The most sets to score by short runs, for each number of edges tried. A round of swaps
-        gets a third of what pruning leaves. By default a round has 24 sets, and there are at most
-        k + 3 rounds. The ranked set and the finalists come on top.
+        The most sets to score by pruning and swaps, for each number of controls tried. A round of
+        swaps gets a third of what pruning leaves. By default a round has 6 to 24 sets, by their
+        cost, and there are at most k + 3 rounds. The ranked set and the finalists come on top.
     exhaustive : bool
-        Score every set instead. Refused if there are more than ``budget``, or 2000.
+        Score every set instead, on the problem's own model. Refused if there are more than
+        ``budget``, or 2000.
     table : TopK, optional
         This problem's `top_k`, whose results the search then starts from and cannot fall below.
-        Otherwise it runs Top-k for the one size itself.
-    seed, progress_bar, num_cpus, executor, checkpoint, **options
-        As in `grape`. The finalists get 700 iterations unless ``max_iterations`` is given.
+    seed, progress_bar, num_cpus, executor, checkpoint, callback, max_time, **options
+        As in `grape`. Unless ``max_iterations`` is given, the finalists get 700 iterations, or
+        after stand-ins as many as their cost allows.
 
     Returns
     -------
     SearchResult
     """
-    settings = Settings.checked(problem, options, seed)
+    checks.instance("problem", problem, ControlProblem)
     if k is None and target_efficiency is None:
-        raise ValueError("Give the number of edges k, or a target_efficiency.")
-    most = len(problem.edges) if k is None else checked_size(problem, "k", k)
+        raise ValueError(f"Give the number of {noun(problem.controls)} k, or a target_efficiency.")
+    most = len(problem.controls) if k is None else checked_size(problem, "k", k)
     target = None if target_efficiency is None else checked_target(problem, target_efficiency)
     budget = None if budget is None else checks.count("budget", budget, 0)
     if exhaustive and k is not None:
-        _require_few_sets(
-            problem, most if target is None else min(most, len(problem.edges) // 2), budget
-        )
-    if table is not None:
-        checks.instance("table", table, TopK)
-        if fingerprint(table.full.problem) != fingerprint(problem):
-            raise ValueError("table is the top_k of another problem. Pass this one's, or none.")
-    prepare(problem)
-    runner = Runner(problem, progress_bar, num_cpus, executor, checkpoint)
-    runner.warm_up()
-
-    iterations = options.get("max_iterations", _FINAL_ITERATIONS)
-    thorough = replace(settings, max_iterations=iterations, gradual=True)
-    search = _Search(runner, problem, settings, thorough, table, budget, exhaustive)
-    found, ranked = search.best_of(most) if target is None else search.fewest(target, most)
-    result, ranked_result = results_of(runner, problem, [found, ranked], settings)
-    stats = result.stats | {"budget": budget, "exhaustive": bool(exhaustive)}
-    chosen = SearchResult(
-        **arguments(replace(result, target_efficiency=target, stats=stats)),
-        ranked=ranked_result,
-        trials=tuple(search.explorer.trials),
+        widest = most if target is None else min(most, len(problem.controls) // 2)
+        require_few_sets(problem, widest, budget)
+    _require_own(table, problem)
+    campaign = Campaign(
+        problem,
+        options,
+        seed=seed,
+        progress_bar=progress_bar,
+        num_cpus=num_cpus,
+        executor=executor,
+        checkpoint=checkpoint,
+        callback=callback,
+        max_time=max_time,
     )
+
+    def work() -> SearchResult:
+        _prepare(campaign, problem, most if target is None else 1)
+        iterations = options.get("max_iterations")
+        searcher = Searcher(campaign, problem, table, budget, exhaustive, iterations)
+        runs = searcher.best_of(most) if target is None else searcher.fewest(target, most)
+        stats = {"budget": budget, "exhaustive": bool(exhaustive)}
+        return replace(
+            _result(campaign, problem, runs, searcher.trials, stats), target_efficiency=target
+        )
+
+    chosen = campaign.conduct(work)
     warn_if_unreached(chosen)
     return chosen
 
 
-class _Search:
-    """One search, whose sizes share the full pulse and all that was explored."""
-
-    def __init__(
-        self,
-        runner: Runner,
-        problem: ControlProblem,
-        settings: Settings,
-        thorough: Settings,
-        table: TopK | None,
-        budget: int | None,
-        exhaustive: bool,
-    ) -> None:
-        self._runner, self._problem, self._table = runner, problem, table
-        self._settings, self._thorough = settings, thorough
-        self._budget, self._exhaustive = budget, exhaustive
-        self._full = (
-            full_control(runner, problem, settings) if table is None else as_run(table.full)
-        )
-        self._ranking = (
-            ranking_of(problem, "hodge", self._full.pulse) if table is None else table.ranking
-        )
-        self.explorer = Explorer(runner, problem, settings)
-
-    def best_of(self, size: int) -> tuple[Run, Run]:
-        """Return the best run found on this many edges, and Top-k's."""
-        explorer, ranked = self.explorer, self._ranked(size)
-        explorer.record([ranked], "ranked")
-        explorer.adopt(ranked.pulse)
-        if self._exhaustive:
-            _require_few_sets(self._problem, size, self._budget)
-            explorer.try_all(size)
-        elif size < len(self._problem.edges):
-            self._explore(size)
-
-        leaders = [run.pulse for run in explorer.leaders(size, _FINALISTS)]
-        starts = [(pulse.edges, guess) for pulse in leaders for guess in (None, pulse)]
-        starts.append((ranked.pulse.edges, ranked.pulse))
-        jobs = [(self._problem.restrict(edges), guess, self._thorough) for edges, guess in starts]
-        finals = optimize_all(self._runner, f"Optimising the best sets of {size}", jobs)
-        explorer.record(finals, "final")
-        return best([ranked, *finals]), ranked
-
-    def fewest(self, target: float, most: int) -> tuple[Run, Run]:
-        """Return the runs for the first size that reaches the target, or else the best."""
-        problem = self._problem
-        idle = optimize(problem, None, replace(self._settings, ascent_steps=0, max_iterations=0))
-        if idle.efficiency >= target:
-            idle = replace(idle, pulse=Pulse([], idle.pulse.amplitudes[:0], problem.T))
-            return idle, idle
-        if self._full.efficiency < target:
-            # If every edge together falls short, no subset is worth the search.
-            found, ranked = self.best_of(most)
-            if found.efficiency < target:
-                return found, ranked
-        tried = []
-        for size in range(1, most + 1):
-            tried.append(self.best_of(size))
-            if tried[-1][0].efficiency >= target:
-                break
-        return max(tried, key=lambda pair: pair[0].efficiency)
-
-    def _explore(self, size: int) -> None:
-        explorer = self.explorer
-        explorer.budget = len(self._problem.edges) if self._budget is None else self._budget
-        explorer.prune(self._full.pulse, size)
-        if self._budget is None:
-            explorer.budget, width = _WIDTH * (size + _SWAP_ROUNDS), _WIDTH
-        else:
-            width = max(1, explorer.budget // _SWAP_ROUNDS)
-        while explorer.budget > 1 and explorer.swap(size, width):
-            pass
-
-    def _ranked(self, size: int) -> Run:
-        if self._table is not None and size in self._table:
-            return as_run(self._table[size])
-        runs, _ = run_protocols(
-            self._runner, self._problem, self._ranking, self._full.pulse, [size], self._settings
-        )
-        return best(list(runs[size].values()))
+select_edges = select_controls
 
 
-def _require_few_sets(problem: ControlProblem, size: int, budget: int | None) -> None:
-    sets, allowed = (
-        math.comb(len(problem.edges), size),
-        _MOST_EXHAUSTIVE if budget is None else budget,
-    )
-    if sets > allowed:
-        raise ValueError(
-            f"exhaustive=True would score {sets} sets of {size} edges, more than the budget of "
-            f"{allowed}. Raise budget, restrict the problem, or leave exhaustive off."
-        )
+def search_sizes(
+    campaign: Campaign,
+    problem: ControlProblem,
+    sizes: Iterable[int],
+    table: TopK | None = None,
+    iterations: int | None = None,
+) -> list[SearchResult]:
+    """Return the best set of each size, in rising order, for little more than one search costs.
+
+    Each size goes on from the one before. ``iterations`` is the user's ``max_iterations``, if they
+    gave it. Call this within ``campaign.conduct``.
+    """
+    sizes = checked_sizes(problem, sizes)
+    _require_own(table, problem)
+    _prepare(campaign, problem, sizes[-1])
+    searcher = Searcher(campaign, problem, table, iterations=iterations, share=1 / len(sizes))
+    results = []
+    for size in sizes:
+        first = len(searcher.trials)
+        runs = searcher.best_of(size)
+        stats = {"budget": None, "exhaustive": False}
+        results.append(_result(campaign, problem, runs, searcher.trials[first:], stats))
+    return results
+
+
+def _require_own(table: TopK | None, problem: ControlProblem) -> None:
+    if table is not None:
+        checks.instance("table", table, TopK)
+        if not same(table.full.problem, problem):
+            raise ValueError("table is the top_k of another problem. Pass this one's, or none.")
+
+
+def _prepare(campaign: Campaign, problem: ControlProblem, size: int) -> None:
+    prepare(problem.restrict(problem.controls[:size]))
+    campaign.runner.warm_up()
+
+
+def _result(
+    campaign: Campaign,
+    problem: ControlProblem,
+    runs: tuple[Run, Run],
+    trials: Iterable[Trial],
+    stats: dict[str, Any],
+) -> SearchResult:
+    found, ranked = campaign.results(problem, runs)
+    fields = arguments(found) | {"stats": found.stats | stats}
+    return SearchResult(**fields, ranked=ranked, trials=tuple(trials))

@@ -1,4 +1,4 @@
-"""The paper's Top-k: drive the best-ranked edges, by four protocols."""
+"""The paper's Top-k: drive the best-ranked controls, by four protocols."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
@@ -7,17 +7,20 @@ from typing import Any, Unpack
 
 from .._base import checks
 from .._base.records import storable
-from .._base.tables import Table, Tabular
-from .._jobs.runner import CheckpointPath, Runner
-from ..control.jobs import Job, best, optimize_all, results_of, truncated
-from ..control.optimizer import Options, Run, Settings, optimize, prepare
+from .._base.tables import Table, Tabular, value_format
+from .._jobs.runner import CheckpointPath
+from ..control.campaign import Callback, Campaign
+from ..control.jobs import Job, best
+from ..control.optimizer import Options, Run, optimize, prepare
 from ..control.problem import ControlProblem
 from ..control.result import GrapeResult, check_columns, limit_note
 from ..flows.decomposition import HodgeParts, hodge
-from ..flows.from_pulse import integrated_current
-from ..models.edges import format_edges
-from ..pulses.pulse import Pulse
-from .ranking import CRITERIA, Ranking, full_control, ranking_of
+from ..flows.flow import Flow
+from ..pulses.control import format_controls
+from ..pulses.pulse import Pulse, truncated
+from .ranking import Ranking, full_control, ranking_of
+from .scores import CRITERIA, currents_of
+from .wording import noun
 
 PAPER_SIZES = (1, 2, 3, 4, 5, 6, 7, 9, 11)
 
@@ -35,14 +38,14 @@ class Candidate:
 @storable
 @dataclass(frozen=True, eq=False, repr=False)
 class TopK(Tabular, Mapping[int, GrapeResult]):
-    """The best result for each number of ranked edges: ``table[k]``. Made by `top_k`.
+    """The best result for each number of ranked controls: ``table[k]``. Made by `top_k`.
 
     Attributes
     ----------
     results : dict
         ``table[k]`` for each size.
     full : GrapeResult
-        With every edge driven.
+        With every control driven.
     uncontrolled_efficiency : float
     ranking : Ranking
     candidates : dict
@@ -83,14 +86,14 @@ class TopK(Tabular, Mapping[int, GrapeResult]):
     def table(self, most_edges: int | None = 6) -> Table:
         results, start = [*self.values(), self.full], self.uncontrolled_efficiency
         columns = check_columns(results)
-        none = self.parts[0]
+        none, kind = self.parts[0], noun(self.ranking.controls)
         rows: list[list[Any]] = [
             [0, start, *[None] * len(columns), 0.0, 0.0, none.G, none.C, None, None, "none"]
         ]
         keys: list[int | str] = [*self, "full"]
         for index, (key, result) in enumerate(zip(keys, results, strict=True)):
-            edges = result.pulse.edges
-            listed = format_edges(edges[:most_edges]) + " …" * (
+            edges = result.pulse.controls
+            listed = format_controls(edges[:most_edges]) + " …" * (
                 len(edges) > (most_edges or len(edges))
             )
             rows.append(
@@ -109,9 +112,19 @@ class TopK(Tabular, Mapping[int, GrapeResult]):
             )
         return Table(
             f"Top-k by the criterion {self.ranking.criterion!r}",
-            ["k", "η", *columns, "Q", "fluence", "G", "C", "protocol", "stopped", "edges"],
+            ["k", "η", *columns, "Q", "fluence", "G", "C", "protocol", "stopped", kind],
             rows,
-            ["d", *[".5f"] * (1 + len(columns)), ".4f", ".5g", ".4f", ".4f", "", "", ""],
+            [
+                "d",
+                *[value_format([row[1] for row in rows])] * (1 + len(columns)),
+                ".4f",
+                ".5g",
+                ".4f",
+                ".4f",
+                "",
+                "",
+                "",
+            ],
             limit_note(results),
         )
 
@@ -126,12 +139,14 @@ def top_k(
     num_cpus: int | None = None,
     executor: Executor | None = None,
     checkpoint: CheckpointPath = None,
+    callback: Callback | None = None,
+    max_time: float | None = None,
     **options: Unpack[Options],
 ) -> TopK:
-    """Rank the edges, and drive the first k of them for each k.
+    """Rank the controls, and drive the first k of them for each k.
 
     Each size keeps the best of four pulses: one optimised from zero, the full-control pulse cut
-    to those edges, that cut pulse optimised, and one continued from the size before.
+    to those controls, that cut pulse optimised, and one continued from the size before.
 
     Parameters
     ----------
@@ -140,35 +155,48 @@ def top_k(
         The values of k. By default those of the paper's 1 to 7, 9 and 11 that the problem allows.
     criterion : str
         As in `rank_edges`.
-    seed, progress_bar, num_cpus, executor, checkpoint, **options
+    seed, progress_bar, num_cpus, executor, checkpoint, callback, max_time, **options
         As in `grape`.
 
     Returns
     -------
     TopK
     """
-    settings = Settings.checked(problem, options, seed)
-    sizes = checked_sizes(problem, sizes)
+    checks.instance("problem", problem, ControlProblem)
+    wanted = checked_sizes(problem, sizes)
     checks.choice("criterion", criterion, CRITERIA)
-    prepare(problem)
-    runner = Runner(problem, progress_bar, num_cpus, executor, checkpoint)
-    runner.warm_up()
-
-    first = full_control(runner, problem, settings)
-    ranking = ranking_of(problem, criterion, first.pulse)
-    runs, (full,) = run_protocols(
-        runner, problem, ranking, first.pulse, sizes, settings, [(problem, first.pulse, settings)]
+    campaign = Campaign(
+        problem,
+        options,
+        seed=seed,
+        progress_bar=progress_bar,
+        num_cpus=num_cpus,
+        executor=executor,
+        checkpoint=checkpoint,
+        callback=callback,
+        max_time=max_time,
     )
+    return campaign.conduct(lambda: _table(campaign, problem, wanted, criterion))
+
+
+def _table(campaign: Campaign, problem: ControlProblem, sizes: list[int], criterion: str) -> TopK:
+    prepare(problem)
+    campaign.runner.warm_up()
+    first = full_control(campaign, problem)
+    ranking = ranking_of(campaign, problem, criterion, first)
+    further = problem, first.pulse, campaign.settings
+    runs, (full,) = run_protocols(campaign, problem, ranking, first, sizes, [further])
     protocols = {k: max(runs[k], key=lambda name: runs[k][name].objective) for k in sizes}
     winners = [*(runs[k][protocols[k]] for k in sizes), full]
-    *results, full_result = results_of(runner, problem, winners, settings)
-    pulses = [problem.restrict(ranking.edges[:1]).pulse(), *(run.pulse for run in winners)]
-    flows = runner.map("Following the currents", _flow, [(problem, pulse) for pulse in pulses])
+    *results, full_result = campaign.results(problem, winners)
+    pulses = [None, *(run.pulse for run in winners)]
+    jobs = [(problem, pulse) for pulse in pulses]
+    flows = campaign.runner.map("Following the currents", _flow, jobs, [problem.model])
     keys: list[int | str] = [0, *sizes, "full"]
     return TopK(
         results=dict(zip(sizes, results, strict=True)),
         full=full_result,
-        uncontrolled_efficiency=float(first.history[0]),
+        uncontrolled_efficiency=problem.restrict(problem.controls[:1]).efficiency(),
         ranking=ranking,
         candidates={
             k: {
@@ -189,11 +217,11 @@ def retention(efficiency: float, uncontrolled: float, full: float) -> float:
 
 
 def checked_size(problem: ControlProblem, name: str, size: Any) -> int:
-    """Return a number of edges that the problem has."""
-    if checks.count(name, size) > len(problem.edges):
+    """Return a number of controls that the problem has."""
+    if checks.count(name, size) > len(problem.controls):
         raise ValueError(
-            f"{name} asks for {size} edges, but the problem has only {len(problem.edges)}. "
-            "Ask for fewer."
+            f"{name} asks for {size} {noun(problem.controls)}, but the problem has only "
+            f"{len(problem.controls)}. Ask for fewer."
         )
     return int(size)
 
@@ -201,27 +229,27 @@ def checked_size(problem: ControlProblem, name: str, size: Any) -> int:
 def checked_sizes(problem: ControlProblem, sizes: Iterable[int] | None) -> list[int]:
     """Return distinct sizes in rising order."""
     if sizes is None:
-        return [size for size in PAPER_SIZES if size <= len(problem.edges)]
+        return [size for size in PAPER_SIZES if size <= len(problem.controls)]
     given = [sizes] if checks.is_integer(sizes) else checks.listed("sizes", sizes)
     if not given:
-        raise ValueError("sizes is empty. Give at least one number of edges.")
+        raise ValueError("sizes is empty. Give at least one number of controls.")
     return sorted({checked_size(problem, "Each of sizes", size) for size in given})
 
 
 def run_protocols(
-    runner: Runner,
+    campaign: Campaign,
     problem: ControlProblem,
     ranking: Ranking,
-    full_pulse: Pulse,
+    full: Run,
     sizes: Sequence[int],
-    settings: Settings,
     others: Sequence[Job] = (),
 ) -> tuple[dict[int, dict[str, Run]], list[Run]]:
     """Return each size's run of each protocol, and those of ``others``, which share the workers."""
-    problems = {k: problem.restrict(ranking.edges[:k]) for k in sizes}
-    cuts = {k: truncated(full_pulse, ranking.edges[:k]) for k in sizes}
+    settings = campaign.settings
+    problems = {k: problem.restrict(ranking.controls[:k]) for k in sizes}
+    cuts = {k: truncated(full.pulse, problems[k].controls) for k in sizes}
     jobs = [(problems[k], guess, settings) for k in sizes for guess in (None, cuts[k])]
-    done = optimize_all(runner, "Optimising the ranked sets", [*others, *jobs])
+    done = campaign.optimize("Optimising the ranked sets", [*others, *jobs])
     as_it_is = replace(settings, ascent_steps=0, max_iterations=0)
     runs = {
         k: {
@@ -234,11 +262,11 @@ def run_protocols(
     leaders = [best(list(runs[k].values())) for k in sizes]
     jobs = [(problems[k], run.pulse, settings) for k, run in zip(sizes[1:], leaders, strict=False)]
     # As in the paper, the first size has nothing to continue from and repeats its best.
-    continued = [leaders[0], *optimize_all(runner, "Continuing from each size to the next", jobs)]
+    continued = [leaders[0], *campaign.optimize("Continuing from each size to the next", jobs)]
     for k, run in zip(sizes, continued, strict=True):
         runs[k]["continuation"] = run
     return runs, done[: len(others)]
 
 
-def _flow(problem: ControlProblem, pulse: Pulse) -> Any:
-    return integrated_current(problem.model, pulse, edges=problem.edges)
+def _flow(problem: ControlProblem, pulse: Pulse | None) -> Flow:
+    return currents_of(problem, pulse).integrate()

@@ -25,7 +25,8 @@ def chain_problem(detunings, slots=4, **options):
 
 
 def by_exponentials(model, superoperators, u, T):
-    drift, state = qt.liouvillian(model.H, model.c_ops).full(), model.rho0.full().ravel("F")
+    drift = model.H if model.H.issuper else qt.liouvillian(model.H, model.c_ops)
+    drift, state = drift.full(), model.rho0.full().ravel("F")
     for amplitudes in u.T:
         added = sum(x * L.full() for x, L in zip(amplitudes, superoperators, strict=True))
         state = expm((drift + added) * T / u.shape[1]) @ state

@@ -1,5 +1,7 @@
 """Drifts that vary in time, against an ODE solver that is told where they are not smooth."""
 
+import itertools
+
 import numpy as np
 import pytest
 import qutip as qt
@@ -37,7 +39,7 @@ def solved(liouvillian, u, knots=(), T=T, observer=lambda t, rho: 0):
     slots, control = u.shape[1], qt.liouvillian(DRIVEN).full()
     state = np.append(START.proj().full().ravel("F"), 0)
     edges = np.union1d(np.linspace(0, T, slots + 1), knots)
-    for start, end in zip(edges, edges[1:], strict=False):
+    for start, end in itertools.pairwise(edges):
         driven, slack = u[0, int((start + end) / 2 / T * slots)] * control, 1e-10 * (end - start)
 
         def change(t, y, start=start, end=end, driven=driven, slack=slack):

@@ -5,18 +5,19 @@ from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
+import qutip as qt
 from scipy import sparse
 
 from ..._base.checks import FloatArray
 from ...models.generator import Generator, Varying
 from ...models.model import TransportModel
-from ...models.operators import entries
+from ...models.operators import as_csr
 from ...pulses.control import ControlSet
 from ..backend import Backend
 from . import maps
 from .coefficients import polynomials
 from .family import Family, Physics
-from .listing import Listing, joined
+from .listing import Listing, listed
 from .system import GeneralBackend
 from .timeline import Timeline
 
@@ -26,16 +27,14 @@ def backends(
 ) -> list[Backend]:
     """Return a back end for each system. Those that differ only in H share their set-up."""
     control_maps = maps.of_controls(controls)
-    # Each value keeps alive the object whose id is in its key.
-    operators: dict[int, tuple[Any, Listing]] = {}
+    # An operator is kept with its entries, so that its id is not given to another.
+    operators: dict[int, tuple[qt.Qobj, Listing]] = {}
     timelines: dict[Hashable, Timeline] = {}
     families: dict[Hashable, Family] = {}
 
-    def listing(operator: Any) -> Listing:
+    def listing(operator: qt.Qobj) -> Listing:
         if id(operator) not in operators:
-            matrix = entries(operator)
-            found = Listing(0 * matrix.row, matrix.row, matrix.col, matrix.data)
-            operators[id(operator)] = operator, joined([found])
+            operators[id(operator)] = operator, listed([as_csr(operator)])
         return operators[id(operator)][1]
 
     def timeline(varying: Varying | None, norms: FloatArray) -> Timeline:
@@ -80,11 +79,10 @@ def _incoherent(generator: Generator) -> Hashable:
 
 
 def _content(*arrays: Any) -> Hashable:
-    return tuple(
-        None
-        if each is None
-        else (each.indptr.tobytes(), each.indices.tobytes(), each.data.tobytes())
-        if isinstance(each, sparse.csr_array | sparse.csr_matrix)
-        else np.asarray(each).tobytes()
-        for each in arrays
-    )
+    return tuple(None if each is None else _bytes(each) for each in arrays)
+
+
+def _bytes(array: Any) -> Hashable:
+    if sparse.issparse(array):
+        return array.indptr.tobytes(), array.indices.tobytes(), array.data.tobytes()
+    return np.asarray(array).tobytes()

@@ -15,7 +15,7 @@ import math
 
 import numpy as np
 
-from ..._base.checks import ComplexArray, IntArray
+from ..._base.checks import ComplexArray, FloatArray, IntArray
 from ...models.generator import Baths
 from .basis import RealBasis
 from .listing import Listing, joined
@@ -87,7 +87,7 @@ class Links:
         return self._basis.matrices(images, self._sides[row]).merged()
 
 
-def _partners(rows: ComplexArray, bath: IntArray, sizes: np.ndarray) -> list[int] | None:
+def _partners(rows: ComplexArray, bath: IntArray, sizes: FloatArray) -> list[int] | None:
     partners, unpaired = list(range(len(rows))), list(range(len(rows)))
     while unpaired:
         k = unpaired[0]

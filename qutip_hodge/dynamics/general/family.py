@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..._base.checks import FloatArray
+from ..._base.checks import FloatArray, IntArray
 from ..._base.memory import require_memory
 from ...models.generator import Baths, Generator, Varying
 from ..backend import Entries
@@ -83,31 +83,21 @@ class Family:
         self.initial_state[self._rho], self.target[self._rho] = map(space.vector, (rho0, target))
 
         self._coherent = self._repeated(space.matrices(coherent))
-        constant = [self._repeated(space.matrices(fixed).merged())]
-        if self._links:
-            constant.append(
-                kron(self._links.couplings, space.matrices(couplings).merged(), space.size)
-            )
-            diagonal = np.arange(space.size)
-            identity = Listing(0 * diagonal, diagonal, diagonal, np.ones(space.size))
-            constant.append(kron(self._links.decay, identity, space.size))
-        drift = joined([self._coherent, *constant])
+        drift = joined([self._coherent, *self._incoherent(fixed, couplings)])
         keys, places = np.unique(drift.row * self.size + drift.column, return_inverse=True)
         #: Where the entries of the drift are.
         self.rows, self.columns = np.divmod(keys, max(self.size, 1))
-        self._coherent_places, n = places[: len(self._coherent.row)], len(self._coherent.row)
+        n = len(self._coherent.row)
+        self._coherent_places = places[:n].copy()
         self._constant = sums_at(places[n:], drift.value[n:], len(keys))
 
         self.controls = self._repeated(space.matrices(controls).merged())
         self.channel_starts = self.controls.part.searchsorted(np.arange(n_channels + 1))
-        own_parts = space.matrices(parts).merged() if varying else NOTHING
-        self._parts = self._repeated(own_parts)
-        each = [
-            own_parts.taken(own_parts.part == j)
-            for j in range(len(varying.parts) if varying else 0)
-        ]
+        moving = space.matrices(parts).merged() if varying else NOTHING
+        self._parts = self._repeated(moving)
+        each = [moving.taken(moving.part == j) for j in range(len(varying.parts) if varying else 0)]
         self.timeline = timeline(np.array([_norm(*part[1:], space.size) for part in each]))
-        self._forms: dict[int, tuple[kernel.Matrix, np.ndarray]] = {}
+        self._forms: dict[int, tuple[kernel.Matrix, IntArray]] = {}
 
     def drift(self, H: sparse.csr_array) -> FloatArray:
         """Return the values of one system's constant drift, at ``rows`` and ``columns``."""
@@ -163,7 +153,18 @@ class Family:
         entries = Entries(np.repeat(reported, shape[0]), *np.tile(places, len(reported)))
         return entries, sparse.csr_array(sparse.kron(sparse.csr_array(sums), one), dtype=complex)
 
-    def _laid_out(self, form: int) -> tuple[kernel.Matrix, np.ndarray]:
+    def _incoherent(self, fixed: maps.Maps, couplings: maps.Maps) -> list[Listing]:
+        """Return the constant drift without H, in some lists of entries."""
+        space, links = self._space, self._links
+        own = self._repeated(space.matrices(fixed).merged())
+        if links is None:
+            return [own]
+        diagonal = np.arange(space.size)
+        identity = Listing(0 * diagonal, diagonal, diagonal, np.ones(space.size))
+        coupled = kron(links.couplings, space.matrices(couplings).merged(), space.size)
+        return [own, coupled, kron(links.decay, identity, space.size)]
+
+    def _laid_out(self, form: int) -> tuple[kernel.Matrix, IntArray]:
         rows = np.concatenate([self.rows, self.controls.row, self._parts.row])
         columns = np.concatenate([self.columns, self.controls.column, self._parts.column])
         if form == BACKWARD:
@@ -205,7 +206,7 @@ def _numbers(H: sparse.csr_array) -> FloatArray:
     return np.ascontiguousarray(H.data, complex).view(float)
 
 
-def _norm(rows: np.ndarray, columns: np.ndarray, values: FloatArray, size: int) -> float:
+def _norm(rows: IntArray, columns: IntArray, values: FloatArray, size: int) -> float:
     scale = float(np.abs(values).max(initial=0))
     if scale == 0:
         return 0.0

@@ -120,8 +120,7 @@ class Series:
             self._sweep(FORWARD, sweep, points, moved)
             inside = records.reshape(last - first, -1, LANES)[:, : self._size]
             yield self._piece(steps, np.arange(first, last), starts[:, : self._size], inside)
-        end = np.array([timeline.slots - 1]), timeline.edges[-1:], np.zeros(1), np.ones(1, bool)
-        yield Piece(*end, moved[:, : self._size].astype(complex))
+        yield timeline.end(moved[0, : self._size])
 
     def seconds(self, rate: float, sweeps: float) -> float:
         """Return about the time of so many sweeps."""
@@ -149,6 +148,7 @@ class Series:
         lengths = timeline.segments.lengths[segment] / (steps[segment + 1] - steps[segment])
         begins = timeline.edges[segment] + lengths * (step - steps[segment])
         opens = step == steps[timeline.firsts[slots]]
+        weights: FloatArray
         if timeline.is_constant:
             own, firsts, counts = np.unique(slots, return_index=True, return_counts=True)
             weights = lengths[firsts] * counts

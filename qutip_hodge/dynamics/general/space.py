@@ -3,8 +3,9 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..._base.checks import FloatArray
+from ..._base.checks import FloatArray, IntArray
 from .basis import RealBasis
 from .listing import Listing, joined, located
 from .maps import Maps
@@ -32,17 +33,13 @@ class Space:
         """Return the real matrix of each map."""
         images = maps.images(self._keys, self._n)
         column, row = np.divmod(images.row, self._n)
-        upper = np.minimum(row, column) + self._n * np.maximum(row, column)
-        found, items = located(self._keys, upper)
-        sides = np.sign(column - row)[found]
+        found, items, sides = self._items(row, column)
         return self._basis.matrices(images.taken(found)._replace(row=items), sides)
 
     def vector(self, operator: Listing) -> FloatArray:
         """Return the coordinates of an operator's Hermitian part."""
         _, row, column, value = operator
-        upper = np.minimum(row, column) + self._n * np.maximum(row, column)
-        found, items = located(self._keys, upper)
-        sides = np.sign(column - row)[found]
+        found, items, sides = self._items(row, column)
         value = value[found] * np.where(sides, math.sqrt(0.5), 1)
         vector = np.zeros(self.size)
         np.add.at(vector, self._basis.real[items], value.real)
@@ -57,3 +54,11 @@ class Space:
         upper = joined([real.taken(pairs), imaginary])
         lower = Listing(upper.part, upper.column, upper.row, upper.value.conj())
         return joined([real.taken(~pairs), upper, lower])
+
+    def _items(
+        self, row: IntArray, column: IntArray
+    ) -> tuple[NDArray[np.bool_], IntArray, IntArray]:
+        """Return which entries are followed; and their items, and sides of the diagonal."""
+        upper = np.minimum(row, column) + self._n * np.maximum(row, column)
+        found, items = located(self._keys, upper)
+        return found, items, np.sign(column - row)[found]

@@ -114,8 +114,7 @@ class Squaring:
                 np.tile([True, False], len(own)),
                 np.hstack([starts, means]).reshape(-1, self._side)[:, :-1],
             )
-        end = np.array([len(x) - 1]), edges[-1:], np.zeros(1), np.ones(1, bool)
-        yield Piece(*end, vector[None, :-1].astype(complex))
+        yield self._family.timeline.end(vector[:-1])
 
     def seconds(self, rate: float, exponentials: float) -> float:
         """Return about the time of so many exponentials of every slot."""

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._base.checks import FloatArray, IntArray
+from ..backend import Piece, State
 from .coefficients import Polynomials
 
 #: The most that a step may turn or damp a state, as ‖generator‖ × step. Cancellation in the Taylor
@@ -70,6 +71,11 @@ class Timeline:
             return np.arange(0, each * self.slots + 1, each)
         counts = np.ceil(self.segments.lengths * (rate / LONGEST_TURN + self._densities))
         return np.append(0, np.maximum(counts, 1).astype(np.intp).cumsum())
+
+    def end(self, state: State) -> Piece:
+        """Return the last point of a trajectory, with this state as its values."""
+        point = np.array([self.slots - 1]), self.edges[-1:], np.zeros(1), np.ones(1, bool)
+        return Piece(*point, state[None].astype(complex))
 
     @functools.cached_property
     def marks(self) -> dict[str, tuple[FloatArray, FloatArray]]:

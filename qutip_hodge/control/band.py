@@ -4,8 +4,10 @@ Values have one row a slot and one column a channel; coefficients have one row a
 """
 
 import functools
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import fft, linalg
 
 from .._base.checks import FloatArray, IntArray
@@ -89,7 +91,7 @@ class Band:
             return values
         return np.add.reduceat(values, self._first, axis=1)
 
-    def by_channel(self, values: FloatArray) -> FloatArray:
+    def by_channel(self, values: NDArray[Any]) -> NDArray[Any]:
         """Return each control's values for each of its channels."""
         return values if len(self._first) == len(self.rows) else values[:, self.rows]
 

@@ -151,7 +151,8 @@ def _displaced(objective: Objective, point: FloatArray, shapes: FloatArray) -> F
 
 def _from_rest(problem: ControlProblem, shapes: FloatArray) -> Pulse:
     objective = Objective(problem)
-    return objective.pulse(_displaced(objective, objective.limits.rest, _GUESS_SIZE * shapes))
+    point = _displaced(objective, objective.limits.rest, _GUESS_SIZE * shapes)
+    return objective.pulse(objective.limits.feasible(point))
 
 
 def _fast_modes(problem: ControlProblem) -> int:

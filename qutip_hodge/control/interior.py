@@ -47,7 +47,7 @@ def quasi_newton(objective: Objective, point: Point) -> Iterator[Point]:
         theta = (
             pairs[-1][1] @ pairs[-1][1] if pairs else 5 * largest / (FIRST_STEP * objective.reach)
         )
-        direction, trial = stepper.direction(point, Quadratic(theta, pairs)), None
+        direction, trial = stepper.direction(point, Quadratic(float(theta), pairs)), None
         if direction is not None:
             longest = max(1.0, room(band, point.amplitudes, direction))
             trial = line_search(objective, point, point.gradient, direction, longest)
@@ -88,7 +88,9 @@ class _Stepper:
         per_bound = _SLACKNESS / band.radii.size
         if self._barrier is None:
             start = origin + _CLEARANCE * (limits.centre - origin)
-            self._barrier = Barrier(band, start, per_bound * (slope @ slope) / curvature.theta / 20)
+            self._barrier = Barrier(
+                band, start, per_bound * float(slope @ slope) / curvature.theta / 20
+            )
             moved = band.coefficients(start - origin).ravel()
         else:
             self._barrier.values, moved = origin, np.zeros(len(slope))
@@ -98,7 +100,7 @@ class _Stepper:
             spare = max(limits.room(origin), 0.0) / 2
         left = slope - curvature.times(moved) if moved.any() else slope
         for solves in range(1, 6 * _MOST_SOLVES):
-            cap = None if normal is None else Cap(normal, spare - normal @ moved)
+            cap = None if normal is None else Cap(normal, spare - float(normal @ moved))
             try:
                 length, move = barrier.advance(left, curvature, cap)
                 moved = moved + move

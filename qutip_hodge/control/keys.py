@@ -61,8 +61,8 @@ def checked_amplitudes(
     real, imaginary = _parts(name, u)
     if real.shape != shape:
         raise ValueError(
-            f"{name} must have shape {shape}, one row {'a control' if controls.named else 'an edge'}"
-            f" and one column a slot, but has shape {real.shape}."
+            f"{name} must have shape {shape}, one row a control and one column a slot, "
+            f"but has shape {real.shape}."
         )
     kinds = np.array(controls.kinds)
     if imaginary is not None:

@@ -56,6 +56,9 @@ class Limits:
     ``scales`` are powers of two, which leave no rounding. ``reach`` is a large value of a point.
     """
 
+    #: The allowed point nearest zero.
+    rest: FloatArray
+
     def __init__(
         self, problem: "ControlProblem", scales: FloatArray | None = None, reach: float = 0.0
     ) -> None:
@@ -90,7 +93,6 @@ class Limits:
             in_disc = self._controls.is_complex[self._controls.rows] & (upper > 0)
             self._floors = np.where(in_disc, -np.inf, lower)
             self._ceilings = np.where(in_disc, np.inf, upper)
-        #: The allowed point nearest zero.
         self.rest = np.clip(0.0, lower, upper)
         self._rests_at_zero = not self.rest.any()
 

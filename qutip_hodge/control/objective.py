@@ -117,7 +117,8 @@ def slopes(problem: ControlProblem, pulse: Pulse | None, settings: Settings) -> 
         gradient = limits.band.filtered(found if limits.scales is None else found * limits.scales)
     wanted = point + np.sign(gradient) * objective.reach
     gains = gradient * (np.clip(wanted, limits.lower, limits.upper) - point) / objective.unit
-    return np.bincount(problem.control_set.rows, np.square(np.maximum(gains, 0)).sum(axis=0))
+    by_channel = np.square(np.maximum(gains, 0)).sum(axis=0)
+    return np.bincount(problem.control_set.rows, by_channel).astype(float)
 
 
 def _scales(problem: ControlProblem, spans: FloatArray) -> FloatArray:

@@ -173,16 +173,15 @@ class _Record:
         if self._monitor is not None:
             self._stopped = self._monitor(len(self._history) - 1, self._history[-1], self.run)
         target = self._settings.target_efficiency
-        near = target is not None and self._history[-1] >= target
-        if not self._stopped and near and self._rescored(True).efficiency >= target:
-            self._stopped = TARGET_REACHED
+        if not self._stopped and target is not None and self._history[-1] >= target:
+            self._stopped = TARGET_REACHED if self._rescored(True).efficiency >= target else None
         if self._stopped:
             raise _Stop
 
     def run(self, final: bool = False) -> Run:
         """Return the run so far, with the η of its pulse on the real model."""
         point, history = self._rescored(final), list(self._history)
-        if point.amplitudes is self.best.amplitudes or not self._moved and self._preview is None:
+        if point.amplitudes is self.best.amplitudes or not (self._moved or self._preview):
             history.pop()
         state = self.climb.state() if self.climb else Climb(self._real, self._settings, 0).state()
         stats = state | {

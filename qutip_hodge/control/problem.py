@@ -285,14 +285,18 @@ class ControlProblem(Frozen, Tabular):
         """
         controls, back = moved_to_sites(self.control_set, self.model, sites)
         forth = {old: new for new, old in back.items()}
-        bounds = {
+        bounds: dict[str, Any] = {
             name: {forth[key]: row for key, row in bound.items()}
             if isinstance(bound, dict)
             else bound
             for name, bound in self._bounds.carried_over(tuple(forth)).items()
         }
-        changes = {"model": model, "edges": controls.edges, "controls": controls.named, **bounds}
-        return ControlProblem(**(self.arguments() | changes)), back
+        changes: dict[str, Any] = {
+            "model": model,
+            "edges": controls.edges,
+            "controls": controls.named,
+        }
+        return ControlProblem(**(self.arguments() | changes | bounds)), back
 
     def _checked_set(self, edges: EdgesLike | None, controls: Any) -> ControlSet:
         named = as_controls(controls, self.model.space)

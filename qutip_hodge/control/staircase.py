@@ -4,9 +4,11 @@
 """
 
 import copy
+import itertools
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._base.checks import FloatArray, IntArray
 from .limits import Face, Limits
@@ -60,13 +62,13 @@ def stepped(objective: Objective, knots: IntArray) -> Objective | None:
     return twin
 
 
-def knots_of(values: np.ndarray) -> IntArray:
+def knots_of(values: NDArray[Any]) -> IntArray:
     """Return the knots of values with one row a slot."""
     changes = np.flatnonzero((values[1:] != values[:-1]).any(axis=1)) + 1
     return np.concatenate([[0], changes, [len(values)]])
 
 
-def spread(levels: FloatArray, knots: IntArray) -> FloatArray:
+def spread(levels: NDArray[Any], knots: IntArray) -> NDArray[Any]:
     """Return the point that has one row of ``levels`` in each step."""
     return np.repeat(levels, np.diff(knots), axis=0)
 
@@ -125,7 +127,7 @@ def fitted(
     for choice in reversed(choices):
         chosen.insert(0, int(choice[chosen[0]]))
     chosen.insert(0, 0)
-    levels = [from_cut(first)[0][last - first - 1] for first, last in zip(chosen, chosen[1:])]
+    levels = [from_cut(first)[0][last - first - 1] for first, last in itertools.pairwise(chosen)]
     return cuts[chosen], np.array(levels)
 
 

@@ -1,59 +1,33 @@
-"""The search against Top-k at equal k and equal fluence cap, and what each of its moves adds."""
+"""The search against the ranked set at equal k and fluence cap, and against trying every set."""
 
-import contextlib
 from collections.abc import Iterator
-from unittest import mock
 
-import numpy as np
-from common import FOUR, data_file, header, papers_problem, row, run_parts, timed
+from common import FOUR, header, papers_problem, row, run_parts, timed
+from networks import complex_network
 
 import qutip_hodge as qh
-from qutip_hodge.selection.explorer import Explorer
 
 K, CAP = 3, 400
-# The file, the source and the trap.
-COMPLEXES = {
-    "FMO-8": ("fmo8_schmidt_am_busch2011.csv", 8, 3),
-    "PE545": ("pe545_8.csv", 1, 3),
-    "LHCII": ("lhcii14_mueh.csv", 1, 12),
-    "FMO trimer": ("fmo24_trimer.csv", 1, 3),
-}
 
 
 def listed(edges: tuple[tuple[int, int], ...]) -> str:
     return " ".join(f"({m},{n})" for m, n in sorted(edges))
 
 
-def random_networks() -> Iterator[tuple[str, qh.TransportModel]]:
-    for seed in range(10):
-        yield f"random {seed}", qh.random_network(seed=seed)
-
-
-def real_complexes() -> Iterator[tuple[str, qh.TransportModel]]:
-    for name, (file, source, trap) in COMPLEXES.items():
-        if path := data_file(f"matrices/{file}"):
-            sites = qh.read_hamiltonian(path, "cm-1")
-            rates = {"dephasing": qh.CM, "recombination": 1e-3}
-            yield name, qh.site_network(sites, source, {trap: 1.0}, **rates)
-
-
-def against_top_k(models: Iterator[tuple[str, qh.TransportModel]]) -> None:
-    header(
-        "Network", "No control (%)", "Top-k", "Search", "Searched edges", "Top-k, s", "Search, s"
-    )
+def against_the_ranking(models: Iterator[tuple[str, qh.TransportModel | None]]) -> None:
+    header("Network", "No control (%)", "Ranked", "Searched", "Searched edges", "s")
     for name, model in models:
-        problem = papers_problem(model, max_fluence=CAP)
-        ranking_seconds, table = timed(qh.top_k, problem, [K])
-        seconds, found = timed(qh.select_edges, problem, K, table=table)
-        etas = table.uncontrolled_efficiency, table[K].efficiency, found.efficiency
-        percents = [f"{100 * eta:.2f}" for eta in etas]
-        row(name, *percents, listed(found.pulse.edges), round(ranking_seconds), round(seconds))
+        if model is not None:
+            problem = papers_problem(model, max_fluence=CAP)
+            seconds, found = timed(qh.select_controls, problem, K)
+            etas = problem.efficiency(), found.ranked.efficiency, found.efficiency
+            row(name, *(f"{100 * eta:.2f}" for eta in etas), listed(found.pulse.edges), seconds)
 
 
 def fmo() -> None:
     header("k", "Cap", "Searched edges", "η (%)", "Fluence", "Ranked η (%)", "s")
     for k, cap in (1, 400), (2, 430), (4, 385), (4, None):
-        seconds, found = timed(qh.select_edges, papers_problem(max_fluence=cap), k)
+        seconds, found = timed(qh.select_controls, papers_problem(max_fluence=cap), k)
         percents = [f"{100 * result.efficiency:.2f}" for result in (found, found.ranked)]
         row(k, cap, listed(found.pulse.edges), percents[0], found.fluence, percents[1], seconds)
 
@@ -71,37 +45,25 @@ def limits() -> None:
 
 
 def complexes() -> None:
-    against_top_k(real_complexes())
+    """The small ones; answers.py has the large."""
+    against_the_ranking((name, complex_network(name)) for name in ("FMO-8", "PE545"))
 
 
 def networks() -> None:
-    against_top_k(random_networks())
+    against_the_ranking((f"random {seed}", qh.random_network(seed=seed)) for seed in range(10))
 
 
-def moves() -> None:
-    """Each move left out in turn, on the random networks."""
-    variants = {
-        "all moves": (),
-        "no pruning": ("prune",),
-        "no swaps": ("swap",),
-        "none": ("prune", "swap"),
-    }
-    problems = [papers_problem(model, max_fluence=CAP) for _, model in random_networks()]
-    tables = [qh.top_k(problem, [K]) for problem in problems]
-    header("Search", "Mean η (%)", "Largest loss (points)", "Mean s")
-    reached = []
-    for name, left_out in variants.items():
-        with contextlib.ExitStack() as patches:
-            for move in left_out:
-                patches.enter_context(mock.patch.object(Explorer, move, return_value=False))
-            runs = [
-                timed(qh.select_edges, problem, K, table=table)
-                for problem, table in zip(problems, tables, strict=True)
-            ]
-        reached.append(100 * np.array([found.efficiency for _, found in runs]))
-        seconds = np.mean([each for each, _ in runs])
-        row(name, reached[-1].mean(), np.max(reached[0] - reached[-1]), seconds)
+def pairs() -> None:
+    """The best two edges by the search, and by trying all 210 pairs."""
+    header("Network", "Searched", "η (%)", "s", "Of all pairs", "η (%)", "s")
+    for seed in range(6):
+        problem = papers_problem(qh.random_network(seed=seed), max_fluence=CAP)
+        cells: list[object] = []
+        for exhaustive in False, True:
+            seconds, found = timed(qh.select_controls, problem, 2, exhaustive=exhaustive)
+            cells += [listed(found.pulse.edges), f"{100 * found.efficiency:.2f}", round(seconds)]
+        row(f"random {seed}", *cells)
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, [fmo, limits, complexes, networks, moves])
+    run_parts(__doc__, [fmo, limits, complexes, networks, pairs])

@@ -13,7 +13,7 @@ from .timeline import LONGEST_TURN
 
 # The work of each task, in sweeps of the series and in exponentials of every slot.
 _ADVANCE, _GRADIENT = (1.0, 1.0), (2.5, 2.8)
-_SWEEPS_PER_STATE = 0.3
+_SWEEPS_PER_STATE = 0.45
 
 
 class GeneralBackend:

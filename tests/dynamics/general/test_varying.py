@@ -5,6 +5,8 @@ import itertools
 import numpy as np
 import pytest
 import qutip as qt
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from references import slope_along
 from scipy import sparse
 from scipy.integrate import solve_ivp
@@ -144,17 +146,29 @@ def fitted(function):
     return polynomials(varying, np.ones(1), 1.0)
 
 
+def area(found):
+    means = found.powers[:, 0, ::2] @ (1 / np.arange(1, found.powers.shape[-1] + 1, 2))
+    return np.diff(found.edges) @ means
+
+
 def test_jumps_that_no_breakpoint_announces_cost_a_piece_or_two_each():
-    edges, powers = fitted(lambda t: np.floor(t / 0.0997) % 2)
-    assert len(powers) <= 3 * 11
-    assert np.diff(edges) @ powers[:, 0, 0] == pytest.approx(5 * 0.0997, abs=1e-11)
+    found = fitted(lambda t: np.floor(t / 0.0997) % 2)
+    assert len(found.edges) <= 3 * 11
+    assert area(found) == pytest.approx(5 * 0.0997, abs=1e-11)
+
+
+@settings(max_examples=15, deadline=None, derandomize=True)
+@given(st.floats(0.01, 0.99))
+def test_the_briefest_box_and_gaussian_are_found_wherever_they_lie(centre):
+    box = fitted(lambda t: 1 + 2.5e4 * (abs(t - centre) < 2e-5))
+    gaussian = fitted(lambda t: 1 + 2e5 * np.exp(-((2e5 * (t - centre)) ** 2)))
+    assert [area(box), area(gaussian)] == pytest.approx([2, 1 + np.pi**0.5], abs=1e-8)
 
 
 def test_single_precision_is_taken_for_noise():
-    edges, powers = fitted(lambda t: np.cos(3 * t).astype(np.float32))
-    means = powers[:, 0, ::2] @ (1 / np.arange(1, powers.shape[-1] + 1, 2))
-    assert len(powers) < 3000
-    assert np.diff(edges) @ means == pytest.approx(np.sin(3) / 3, abs=1e-9)
+    found = fitted(lambda t: np.cos(3 * t).astype(np.float32))
+    assert len(found.edges) < 3000
+    assert area(found) == pytest.approx(np.sin(3) / 3, abs=1e-9)
 
 
 def test_a_random_function_is_refused(monkeypatch):

@@ -19,7 +19,7 @@ def backends(
 ) -> list[Backend | None]:
     """Return a back end for each system, or None where the site kernel cannot follow it."""
     made: list[Backend | None] = [None] * len(members)
-    fits = [each.sites[0] == 1 and each.is_constant for each in members]
+    fits = [each.is_site_network and each.is_constant for each in members]
     size = members[0].size
     driven = site_controls(controls, size) if any(fits) else None
     if driven is None:

@@ -1,4 +1,4 @@
-"""The parts of the site kernel that act on matrices: the generator, and the slopes along it.
+"""The part of the site kernel that applies the generator to a state.
 
 A Hermitian matrix ρ is packed as the real X = Re ρ + Im ρ. With H = R + iJ, it then obeys
 
@@ -10,7 +10,7 @@ which takes two real products for a real H. numba drops the code for an argument
 
 from ..._base.checks import FloatArray
 from ..compiling import inlined
-from .arguments import CROSSED, DAMPING, DIRECT, IMAGINARY, Links, Pattern, Side
+from .arguments import CROSSED, DAMPING, DIRECT, IMAGINARY, REAL, Links, Pattern, Side
 from .tiles import (
     LANES,
     add_product,
@@ -19,6 +19,7 @@ from .tiles import (
     load,
     load_column,
     shifted,
+    skip,
     store,
     subtract_product,
     transpose,
@@ -35,27 +36,29 @@ def _gather_links(
     links: Links,
     matrix: int,
     step: float,
-    terms: FloatArray,
-    term: int,
+    state: FloatArray,
     room: FloatArray,
 ) -> None:
     """Fill CROSSED and DIRECT. A projector takes only one row and one column of its origin."""
     tile = len(side) * LANES
     area = blocks * blocks * tile
-    for at in range(CROSSED * area, (DIRECT + 1) * area, tile):
-        store(room, at, zeros(side))
-    for link in range(links.starts[matrix], links.starts[matrix + 1]):
-        origin = term + links.origins[link, 0] * area
-        block, offset = links.origins[link, 1], links.origins[link, 2]
-        a, b = step * links.factors[link, 0], step * links.factors[link, 1]
-        for other in range(blocks):
-            at = (block * blocks + other) * tile + offset * LANES
-            row = load(_ONE_ROW, terms, origin + at)
-            column = load_column(side, terms, origin + (other * blocks + block) * tile + offset)
-            crossed = add_scaled(load(_ONE_ROW, room, CROSSED * area + at), a, row)
-            direct = add_scaled(load(_ONE_ROW, room, DIRECT * area + at), b, row)
-            store(room, CROSSED * area + at, add_scaled(crossed, b, column))
-            store(room, DIRECT * area + at, add_scaled(direct, -a, column))
+    crossed, direct = skip(room, CROSSED * area), skip(room, DIRECT * area)
+    for at in range(0, area, tile):
+        store(crossed, at, zeros(side))
+        store(direct, at, zeros(side))
+    for index in range(links.starts[matrix], links.starts[matrix + 1]):
+        link = links.links[index]
+        origin, a, b = skip(state, link["origin"]), step * link["a"], step * link["b"]
+        for block in range(blocks):
+            at = link["row"] + block * tile
+            row = load(_ONE_ROW, origin, at)
+            column = load_column(side, origin, link["column"] + block * blocks * tile)
+            store(
+                crossed, at, add_scaled(add_scaled(load(_ONE_ROW, crossed, at), a, row), b, column)
+            )
+            store(
+                direct, at, add_scaled(add_scaled(load(_ONE_ROW, direct, at), b, row), -a, column)
+            )
 
 
 @inlined
@@ -67,94 +70,44 @@ def apply_generator(
     links: Links | None,
     step: float,
     room: FloatArray,
-    terms: FloatArray,
-    term: int,
+    state: FloatArray,
     factor: float,
-    earlier: int,
-    out: int,
+    earlier: FloatArray,
+    out: FloatArray,
 ) -> None:
-    """Set the state at ``terms[out]`` to the generator on ``term``, plus factor × ``earlier``."""
+    """Set ``out`` to the room's generator on ``state``, plus ``factor`` × ``earlier``."""
     tile = len(side) * LANES
     band, area = blocks * tile, blocks * blocks * tile
+    R, J = skip(room, REAL * area), skip(room, IMAGINARY * area)
     for matrix in range(1 if links is None else len(links.decay)):
         start = matrix * area
-        X = term + start
+        X = skip(state, start)
         if links is not None:
-            _gather_links(side, blocks, links, matrix, step, terms, term, room)
+            _gather_links(side, blocks, links, matrix, step, state, room)
         for row in range(blocks):
             for column in range(blocks):
-                here, mirror = row * band + column * tile, column * band + row * tile
-                by_row, by_column = (pattern, row), (pattern, column)
-                crossed = zeros(side)
+                # Where the tiles of a block row begin, and those of a block column.
+                across, down = row * band, column * tile
+                mirror_across, mirror_down = column * band, row * tile
+                here, by_row, by_column = across + down, (pattern, row), (pattern, column)
+
+                total = zeros(side)
                 if links is not None:
-                    crossed = load(side, room, CROSSED * area + mirror)
-                crossed = subtract_product(
-                    crossed, (terms, X + column * band, tile), (room, row * tile, band), by_row
+                    total = load(side, room, CROSSED * area + mirror_across + mirror_down)
+                total = subtract_product(
+                    total, (X, mirror_across, tile), (R, mirror_down, band), by_row
                 )
-                total = add_scaled(
-                    transpose(crossed), factor, load(side, terms, earlier + start + here)
-                )
+                total = add_scaled(transpose(total), factor, load(side, earlier, start + here))
                 damping = load(side, room, DAMPING * area + here)
                 if links is not None:
                     damping = shifted(damping, -step * links.decay[matrix])
-                total = add_scaled(total, damping, load(side, terms, X + here))
+                total = add_scaled(total, damping, load(side, X, here))
                 if links is not None:
                     total = add_scaled(total, 1.0, load(side, room, DIRECT * area + here))
                 total = add_transposed_product(
-                    total, (terms, X + row * tile, band), (room, column * tile, band), by_column
+                    total, (X, mirror_down, band), (R, down, band), by_column
                 )
                 if imaginary is not None:
-                    J = IMAGINARY * area
-                    total = add_product(
-                        total,
-                        (room, J + row * band, tile),
-                        (terms, X + column * tile, band),
-                        by_row,
-                    )
-                    total = subtract_product(
-                        total,
-                        (terms, X + row * band, tile),
-                        (room, J + column * tile, band),
-                        by_column,
-                    )
-                store(terms, out + start + here, total)
-
-
-@inlined
-def add_commutator(
-    side: Side,
-    blocks: int,
-    pattern: Pattern | None,
-    first: FloatArray,
-    A: int,
-    second: FloatArray,
-    B: int,
-    room: FloatArray,
-    out: int,
-) -> None:
-    """Add AB − BA to ``room[out]`` in the driven tiles, for the matrices first[A] and second[B]."""
-    tile = len(side) * LANES
-    band, inner = blocks * tile, (pattern, blocks)
-    for row in range(blocks):
-        for column in range(blocks):
-            if pattern is not None and not pattern.is_driven[row * blocks + column]:
-                continue
-            left, right = row * band, column * tile
-            total = load(side, room, out + left + right)
-            total = add_product(total, (first, A + left, tile), (second, B + right, band), inner)
-            total = subtract_product(
-                total, (second, B + left, tile), (first, A + right, band), inner
-            )
-            store(room, out + left + right, total)
-
-
-@inlined
-def copy_transposed(
-    side: Side, blocks: int, array: FloatArray, start: int, room: FloatArray, out: int
-) -> None:
-    """Set the matrix at ``room[out]`` to the transpose of that at ``array[start]``."""
-    tile = len(side) * LANES
-    for row in range(blocks):
-        for column in range(blocks):
-            found = load(side, array, start + (column * blocks + row) * tile)
-            store(room, out + (row * blocks + column) * tile, transpose(found))
+                    total = add_product(total, (J, across, tile), (X, down, band), by_row)
+                    total = subtract_product(total, (X, across, tile), (J, down, band), by_column)
+                store(out, start + here, total)

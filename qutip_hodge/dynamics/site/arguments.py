@@ -21,6 +21,18 @@ FEED, RAMP = 8, 9
 CROSSED, DIRECT = 10, 11
 ROOM = 12
 
+#: What an amplitude of 1 in a channel adds at two places of the generator.
+ADDITION = np.dtype(
+    [(name, np.uint64) for name in ("channel", "place", "mirror")]
+    + [(name, float) for name in ("value", "mirror_value")],
+    align=True,
+)
+#: Where ρ begins in a state, where the row and the column on which P projects begin in it, a and b.
+LINK = np.dtype(
+    [(name, np.int64) for name in ("origin", "row", "column")] + [(name, float) for name in "ab"],
+    align=True,
+)
+
 
 class Network(NamedTuple):
     """One system and its controls. Matrices are tiled."""
@@ -33,10 +45,8 @@ class Network(NamedTuple):
     sink_worth: float
     #: Where the diagonal lies in a matrix.
     diagonal: IntArray
-    #: Each row is a channel and two places in the generator, to which it adds two ``values``.
-    #: Those that add to H come first.
-    places: NDArray[np.uint32]
-    values: FloatArray
+    #: Of type `ADDITION`. Those that add to H come first.
+    additions: NDArray[np.void]
     in_hamiltonian: int
     drives_imaginary: bool
 
@@ -61,10 +71,8 @@ class Links(NamedTuple):
 
     decay: FloatArray
     starts: IntArray
-    #: Each row is the number of the matrix ρ, and the block and the row in it on which P projects.
-    origins: IntArray
-    #: Each row is a and b.
-    factors: FloatArray
+    #: Of type `LINK`.
+    links: NDArray[np.void]
 
 
 class Stride(NamedTuple):

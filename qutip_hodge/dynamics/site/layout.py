@@ -1,11 +1,13 @@
 """Laying out a network's matrices, controls and hierarchy as the kernel takes them."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._base.checks import ComplexArray, FloatArray
+from ..._base.checks import ComplexArray, FloatArray, IntArray
 from ..scratch import aligned_zeros
-from .arguments import DAMPING, DRAINS, IMAGINARY, REAL, Links, Network, Pattern
+from .arguments import ADDITION, DAMPING, DRAINS, IMAGINARY, LINK, REAL, Links, Network, Pattern
 from .hierarchy import Hierarchy
 from .structure import Operator, Rates, SiteControls
 from .tiles import LANES
@@ -37,16 +39,13 @@ class Layout:
             self._mirrored(channel, REAL, row, column, value.real, 1),
             self._mirrored(channel, IMAGINARY, row, column, value.imag * (row != column), -1),
         ]
-        self._in_hamiltonian = sum(len(places) for places, _ in parts)
+        self._in_hamiltonian = sum(map(len, parts))
         for number, (damping, drains) in controls.rates.items():
             row, column = np.nonzero(np.triu(damping))
-            channel = np.full(len(row), number)
-            parts.append(self._mirrored(channel, DAMPING, row, column, damping[row, column], 1))
-            for at in np.flatnonzero(drains):
-                places = np.array([[number, *[DRAINS * self.area + at] * 2]])
-                parts.append((places, np.array([[drains.flat[at], 0.0]])))
-        self._control_places = np.vstack([places for places, _ in parts]).astype(np.uint32)
-        self._control_values = np.vstack([values for _, values in parts])
+            parts.append(self._mirrored(number, DAMPING, row, column, damping[row, column], 1))
+            places = DRAINS * self.area + np.arange(drains.size)
+            parts.append(_additions(number, places, places, drains.ravel(), 0))
+        self._additions = np.concatenate(parts, dtype=ADDITION)
 
     def network(self, H: ComplexArray, rates: Rates, target: Operator) -> Network:
         """Return a system with these controls."""
@@ -60,8 +59,7 @@ class Layout:
             laid,
             *target.ends.tolist(),
             self.diagonal,
-            self._control_places,
-            self._control_values,
+            self._additions,
             self._in_hamiltonian,
             self.drives_imaginary,
         )
@@ -83,12 +81,10 @@ class Layout:
         if adjoint:
             ends, origins, factors = origins, ends, factors * [-1, 1]
         order = np.argsort(ends, kind="stable")
-        return Links(
-            decay=hierarchy.decay,
-            starts=np.searchsorted(ends[order], np.arange(len(hierarchy.decay) + 1)),
-            origins=np.column_stack([origins, *np.divmod(hierarchy.sites, len(self.side))])[order],
-            factors=factors[order],
-        )
+        starts = np.searchsorted(ends[order], np.arange(len(hierarchy.decay) + 1))
+        places = self.places[hierarchy.sites, 0], self.places[0, hierarchy.sites]
+        links = _table(LINK, origins * self.area, *places, *factors.T)
+        return Links(hierarchy.decay, starts, links[order])
 
     def _tiles_with(self, entries: NDArray[np.bool_]) -> NDArray[np.bool_]:
         found = np.zeros(self.blocks**2, dtype=bool)
@@ -97,17 +93,28 @@ class Layout:
 
     def _mirrored(
         self,
-        channel: NDArray[np.intp],
+        channel: Any,
         matrix: int,
-        row: NDArray[np.intp],
-        column: NDArray[np.intp],
+        row: IntArray,
+        column: IntArray,
         value: FloatArray,
         sign: int,
-    ) -> tuple[NDArray[np.intp], FloatArray]:
-        """Return `Network.places` and `.values` for entries of a triangle, and their mirror images."""
-        both = matrix * self.area + np.array([self.places[row, column], self.places[column, row]])
-        values = np.column_stack([value, sign * value * (row != column)])
-        return np.column_stack([channel, *both])[value != 0], values[value != 0]
+    ) -> NDArray[np.void]:
+        """Return the additions of a triangle's entries, and of their mirror images times a sign."""
+        places = matrix * self.area + np.array([self.places[row, column], self.places[column, row]])
+        return _additions(channel, *places, value, sign * value * (row != column))
+
+
+def _table(dtype: np.dtype[np.void], *fields: Any) -> NDArray[np.void]:
+    table = np.zeros(len(fields[1]), dtype)
+    for name, field in zip(dtype.names or (), fields, strict=True):
+        table[name] = field
+    return table
+
+
+def _additions(*fields: Any) -> NDArray[np.void]:
+    additions = _table(ADDITION, *fields)
+    return additions[additions["value"] != 0]  # type: ignore[no-any-return]
 
 
 def packed(matrix: ComplexArray) -> FloatArray:

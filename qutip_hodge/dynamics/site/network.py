@@ -3,7 +3,7 @@
 import functools
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -37,6 +37,7 @@ _CALL_SECONDS, _OPERATION_SECONDS = 5e-5, 6e-11
 
 # Each row of Φ has its own series, and together they must keep the trace.
 _ROUNDING = 1e-15
+_MANY_STEPS = 6  # in a slot, from which Φ is quicker by squaring
 
 _NO_RECORDS, _NO_SLOPES = np.empty(0), np.empty((0, 0))
 
@@ -98,23 +99,34 @@ class SiteBackend:
     def advance(
         self, state: State, drive: Drive, adjoint: bool = False, source: float = 0.0
     ) -> State:
-        moving = self._laid(state)
+        moving, tolerance = self._laid(state), TOLERANCE * getattr(drive, "slack", 1.0)
         if adjoint:
             plan, scale = self._plan(drive, "endpoint"), self._scale(state, source)
-            self._sweep(moving, drive, plan, 0, self._slots, TOLERANCE * scale, True, source)
+            self._sweeper(drive, plan, tolerance, scale, True, source)(moving, 0, self._slots)
             return moving[self._around.places]
-        plan, tolerance = self._plan(drive, "mean"), TOLERANCE * self._scale(state)
+        plan = self._plan(drive, "mean")
         for legs, records in self._pieces(moving, drive, plan, tolerance):
             moving[-2:] += self._drained(drive, plan, legs, records[:, 0]).sum(axis=0)
         return moving[self._around.places]
 
     def transfer(self, drive: Drive) -> FloatArray:
-        plan, places = self._plan(drive, "endpoint"), self._around.places
-        rows = np.zeros((len(places), self._size + 2))
-        rows[np.arange(len(places)), places] = 1
-        for row in rows:
-            self._sweep(row, drive, plan, 0, self._slots, _ROUNDING, True)
-        return rows[:, places]
+        (steps, stride), places = self._plan(drive, "endpoint"), self._around.places
+
+        def across(stride: Stride, first: int, last: int) -> FloatArray:
+            rows = np.zeros((len(places), self._size + 2))
+            rows[np.arange(len(places)), places] = 1
+            sweep = self._sweeper(drive, _Plan(steps, stride), _ROUNDING, 1.0, True)
+            for row in rows:
+                sweep(row, first, last)
+            return rows[:, places]
+
+        if stride.repeats < _MANY_STEPS:
+            return across(stride, 0, self._slots)
+        matrix = np.eye(len(places))
+        for slot in range(self._slots):
+            one_step = across(stride._replace(repeats=1), slot, slot + 1)
+            matrix = np.linalg.matrix_power(one_step, stride.repeats) @ matrix
+        return matrix
 
     def gradient(
         self,
@@ -125,33 +137,30 @@ class SiteBackend:
         source: float = 0.0,
         costate_drive: Drive | None = None,
     ) -> tuple[State, FloatArray]:
-        plan = self._plan(drive, rule, costate_drive)
-        loose = GRADIENT_TOLERANCE * self._scale(state)
-        tight = TOLERANCE * self._scale(costate, source)
-        legs, leg_size = self._slots * plan.stride.legs, len(plan.series.weights) * self._size
+        plan, size = self._plan(drive, rule, costate_drive), self._size
+        forward = self._sweeper(drive, plan, GRADIENT_TOLERANCE, self._scale(state))
+        scale = self._scale(costate, source)
+        backward = self._sweeper(costate_drive or drive, plan, TOLERANCE, scale, True, source)
+        legs, leg_size = self._slots * plan.stride.legs, len(plan.series.weights) * size
         stretch = _stretch(legs, leg_size)
         # The last stretch is a whole one, since it alone is not computed twice.
         stretches = list(itertools.pairwise([0, *range(legs, 0, -stretch)[::-1]]))
         checkpoints = [self._laid(state)]
         for first, last in stretches[:-1]:
             checkpoints.append(checkpoints[-1].copy())
-            self._sweep(checkpoints[-1], drive, plan, first, last, loose)
+            forward(checkpoints[-1], first, last)
 
         moving, slopes = self._laid(costate), np.zeros(drive.amplitudes.shape)
-        records = scratch("records", (stretch * leg_size,))
+        records = scratch("site records", (stretch * leg_size,))
         for first, last in reversed(stretches):
-            shared = {"records": records, "width": self._size}
-            self._sweep(checkpoints.pop(), drive, plan, first, last, loose, **shared)
-            self._sweep(
-                moving, costate_drive or drive, plan, first, last, tight, True, source,
-                slopes=slopes, **shared,
-            )  # fmt: skip
+            forward(checkpoints.pop(), first, last, records, size)
+            backward(moving, first, last, records, size, slopes)
         return moving[self._around.places], slopes
 
     def follow(self, state: State, drive: Drive) -> Iterator[Piece]:
         moving, plan = self._laid(state), self._plan(drive, "moments")
         step, steps = plan.stride.step, plan.stride.legs
-        for legs, records in self._pieces(moving, drive, plan, TOLERANCE * self._scale(state)):
+        for legs, records in self._pieces(moving, drive, plan, TOLERANCE):
             gains, mean_gains = (self._drained(drive, plan, legs, records[:, n]) for n in (1, 2))
             ends = np.vstack([moving[-2:], gains]).cumsum(axis=0)
             moving[-2:] = ends[-1]
@@ -173,8 +182,11 @@ class SiteBackend:
         product = len(layout.side) * partners * (2 if imaginary else 1)
         term = 2 * product + 3 + 0.7 * points + (0 if self._around.links[0] is None else 8)
         sweeps = 2 if _stretch(legs, points * self._size) == legs else 3
-        leg = sweeps * (plan.series.fewest + 1) * term + 2 * points * product
-        operations = legs * (leg * self._size + 50 * len(self._network.places))
+        leg = (
+            sweeps * np.count_nonzero(plan.series.slow_errors > TOLERANCE) * term
+            + 2 * points * product
+        )
+        operations = legs * (leg * self._size + 50 * len(self._network.additions))
         return float(_CALL_SECONDS + _OPERATION_SECONDS * operations)
 
     def memory(self) -> float:
@@ -221,7 +233,7 @@ class SiteBackend:
         return min(turning, drive.rate), damping
 
     def _plan(self, drive: Drive, records: str, other: Drive | None = None) -> _Plan:
-        """Return how to step, for a rule of the gradient or for "mean" or "moments" of each step."""
+        """Return the steps for a rule of the gradient, or for each step's "mean" or "moments"."""
         bounds = self._control_bounds(drive)
         if other is not None:
             bounds = tuple(map(max, bounds, self._control_bounds(other)))  # type: ignore[assignment]
@@ -244,28 +256,33 @@ class SiteBackend:
         points = gauss_points(spectrum, dt / steps, is_mixed)
         return _Plan(series(spectrum, dt / steps, points), Stride(dt / steps, steps, 1, 0))
 
-    def _sweep(
+    def _sweeper(
         self,
-        state: FloatArray,
         drive: Drive,
         plan: _Plan,
-        first: int,
-        last: int,
         tolerance: float,
+        scale: float,
         backward: bool = False,
         source: float = 0.0,
-        records: FloatArray = _NO_RECORDS,
-        width: int = 0,
-        slopes: FloatArray = _NO_SLOPES,
-    ) -> None:
-        room = ROOM * self._around.layout.area
+    ) -> Callable[..., None]:
+        """Return `kernel.sweep` as a function of what changes from one stretch to the next."""
+        links, area = self._around.links[backward], self._around.layout.area
         states = len(plan.series.update) + len(plan.series.weights)
-        work = scratch("site", (room + states * self._size,))
-        kernel.sweep(
-            *self._kind, self._around.links[backward], self._network, *plan, drive.amplitudes,
-            first, last, bool(backward), float(source), tolerance, state, records, width, slopes,
-            work[:room], work[room:],
-        )  # fmt: skip
+        work = scratch("site", (ROOM * area + states * self._size,))
+        system = *self._kind, links, self._network, *plan, drive.amplitudes
+        way, room = (backward, float(source), tolerance, scale), (work, work[ROOM * area :])
+
+        def sweep(
+            state: FloatArray,
+            first: int,
+            last: int,
+            records: FloatArray = _NO_RECORDS,
+            width: int = 0,
+            slopes: FloatArray = _NO_SLOPES,
+        ) -> None:
+            kernel.sweep(*system, first, last, *way, state, records, width, slopes, *room)
+
+        return sweep
 
     def _pieces(
         self, state: FloatArray, drive: Drive, plan: _Plan, tolerance: float
@@ -273,10 +290,11 @@ class SiteBackend:
         """Move a state forward, and yield the numbers of some steps and their records of ρ."""
         width, count = self._around.layout.area, len(plan.series.weights)
         legs, piece = self._slots * plan.stride.legs, max(1, _PIECE_BYTES // (8 * count * width))
+        scale = self._scale(state)
         for first in range(0, legs, piece):
             last = min(first + piece, legs)
-            records = scratch("records", ((last - first) * count * width,))
-            self._sweep(state, drive, plan, first, last, tolerance, records=records, width=width)
+            records = scratch("site records", ((last - first) * count * width,))
+            self._sweeper(drive, plan, tolerance, scale)(state, first, last, records, width)
             yield np.arange(first, last), records.reshape(-1, count, width)
 
     def _drained(self, drive: Drive, plan: _Plan, legs: IntArray, means: FloatArray) -> FloatArray:

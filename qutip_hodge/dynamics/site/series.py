@@ -16,7 +16,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import factorial, hyp0f1
+from scipy.special import factorial
 
 from ..._base.checks import FloatArray, IntArray
 
@@ -30,12 +30,13 @@ GRADIENT_TOLERANCE = 2e-11
 _MOST_GROWTH, _MOST_REACH = 8.0, 6.0
 _MOST_TERMS = 64
 _NEGLIGIBLE = 1e-17
-# The relative error in the rate of a slow decay, whose terms are all small.
-_SLOW_ERROR = 1e-10
-_RECORD_ERROR = 3e-10
+# The terms of a slow decay are all small, yet its rate must be right to so many tolerances.
+_SLOW_TOLERANCES = 100
+_RECORD_ERROR = 1e-9
 # The relative error of the exact gradient, were it all at the fastest oscillation.
 _QUADRATURE_ERROR = 2e-8
-_GRID = 2 ** (1 / 16)  # spectra this close share their tables
+# The fraction of the step, and the number of integrations, of each record.
+_RECORDS = {"start": [(0, 0)], "mean": [(1, 1)], "moments": [(0, 0), (1, 1), (1, 2)]}
 
 
 class Spectrum(NamedTuple):
@@ -55,18 +56,20 @@ class Series(NamedTuple):
     #: c and β.
     shift: float
     recurrence: float
-    #: About the most that A + c stretches a term.
+    #: About how much larger each term is than the one before.
     growth: float
-    #: The last term is at least the one of this number.
-    fewest: int
+    #: By the last term: the error in the rate of a slow decay, as a tolerance that allows it.
+    slow_errors: FloatArray
     #: The weights of the terms in the state at the step's end.
     update: FloatArray
-    #: Their weights in each record, and the last that counts.
-    weights: FloatArray
-    lasts: IntArray
-    #: Where in the step each record lies, and its weight in a quadrature.
+    #: Where in the step each record lies, and its share in a quadrature.
     fractions: FloatArray
     shares: FloatArray
+    #: The weights of the terms in each record, and the same times its share.
+    weights: FloatArray
+    shared_weights: FloatArray
+    #: By the last term, and then by the record: the last term that counts in it.
+    lasts: IntArray
 
 
 def steps_across(spectrum: Spectrum, duration: float) -> int:
@@ -101,7 +104,7 @@ def series(spectrum: Spectrum, step: float, records: int | str) -> Series:
     """
     sizes = step * (spectrum.height + spectrum.centre + spectrum.width)
     # On a grid that is fine beside the whole spectrum, so that few tables are ever made.
-    unit = _GRID ** (8 * math.ceil(math.log(max(sizes, 1e-6), _GRID) / 8)) / 64
+    unit = 2 ** (math.ceil(2 * math.log2(max(sizes, 1e-6))) / 2) / 64
     centre, likely = (round(step * each / unit) for each in (spectrum.centre, spectrum.likely))
     width = math.ceil((step * spectrum.width + abs(step * spectrum.centre - centre * unit)) / unit)
     height = 4 * math.ceil(step * spectrum.height / unit / 4)
@@ -127,50 +130,75 @@ def _gauss_constant(n: int) -> float:
 
 @functools.cache
 def _gauss_rule(points: int) -> tuple[FloatArray, FloatArray]:
-    nodes, weights = np.polynomial.legendre.leggauss(points) if points else np.empty((2, 0))
+    nodes, weights = np.polynomial.legendre.leggauss(points)
     return (nodes + 1) / 2, weights / 2
 
 
 @functools.lru_cache(1024)
 def _series(spectrum: Spectrum, records: int | str) -> Series:
     shift, recurrence, (growth, _) = spectrum.centre, _recurrence(spectrum), _ellipse(spectrum)
-    orders = np.arange(_MOST_TERMS)
-    # No term of a state of norm 1 is much larger than this, and x has no part in any v_k.
-    sizes = (orders + 1) * growth**orders * (2 * growth + shift)
-    orders = orders[: _last(sizes / factorial(orders + 1), _NEGLIGIBLE) + 3]
-    nodes, shares = _gauss_rule(12 + len(orders) // 2)
+    # No term of a state of norm 1 adds much more than this.
+    sizes = (1 + 2 * growth + shift) * np.cumprod(growth / np.arange(1, _MOST_TERMS))
+    count = _last(sizes, _NEGLIGIBLE) + 4
 
-    def integrated(fraction: float = 1.0, times: int = 0) -> FloatArray:
-        """Return the terms' weights at ``fraction``, after integrating so many ``times`` more."""
-        t, k = fraction * nodes, orders[:, None]
-        slopes = np.exp(-shift * t) * t**k / factorial(k) * hyp0f1(k + 2, -recurrence * t**2)
-        weights = slopes @ (fraction * shares * (fraction - t) ** times)
-        return np.append(fraction**times, weights) / math.factorial(times)
-
-    update = integrated()
     if isinstance(records, int):
-        fractions, quadrature = _gauss_rule(records)
-        rows, error = list(map(integrated, fractions)), _RECORD_ERROR
+        fractions, shares = _gauss_rule(records)
+        integrals = np.zeros(records)
     else:
-        moments = {"start": [], "mean": [1], "moments": [1, 2]}[records]
-        rows = [integrated(0.0)] * (records != "mean") + [integrated(1.0, n) for n in moments]
-        fractions, quadrature, error = np.zeros(len(rows)), np.ones(len(rows)), 0.0
-    weights = np.reshape(rows, (-1, len(update)))
-    typical = np.append(1.0, growth ** (orders + 1))
+        fractions, integrals = np.array(_RECORDS[records], float).T.copy()
+        shares = np.ones(len(fractions))
+    every = _weights(shift, recurrence, count, np.append(1.0, fractions), np.append(0, integrals))
+    update, weights = every[0], every[1:]
+
     at_rest = [1.0, shift]  # the terms of a decay too slow to see, divided by its rate
-    while len(at_rest) < len(orders):
+    while len(at_rest) < count:
         at_rest.append(shift * at_rest[-1] + recurrence * at_rest[-2])
+    left_out = np.append(np.abs(update[1:] * at_rest), 0)
+    slow_errors = np.maximum.accumulate(left_out[::-1])[::-1] / _SLOW_TOLERANCES
+
+    # A series that ends at some term tells how fast the terms before it can have grown.
+    orders = np.arange(count + 1)
+    reached = (GRADIENT_TOLERANCE / np.maximum(np.abs(update[1:]), 1e-300)) ** (1 / orders[1:])
+    ratio = np.minimum(reached, 2 * growth)[:, None, None]
+    likely = np.maximum(ratio, 1) * ratio ** np.maximum(orders - 1, 0)  # a source may fill v_0
+    error = _RECORD_ERROR if isinstance(records, int) else 0.0
+    counts = (np.abs(weights) * likely > error) & (orders <= orders[:-1, None, None])
+    lasts = (counts * orders).max(axis=2)
+    stretch = math.sqrt(growth * max(math.sqrt(abs(recurrence)), growth / 2))
+    shared = weights * shares[:, None]
     return Series(
-        shift,
-        recurrence,
-        growth,
-        fewest=max(_last(update[1:] * at_rest, _SLOW_ERROR) + 1, 2),
-        update=update,
-        weights=weights,
-        lasts=np.array([_last(row * typical, error) for row in weights], dtype=np.intp),
-        fractions=fractions,
-        shares=quadrature,
+        shift, recurrence, stretch, slow_errors, update, fractions, shares, weights, shared, lasts
     )
+
+
+def _weights(
+    shift: float, recurrence: float, count: int, fractions: FloatArray, integrals: FloatArray
+) -> FloatArray:
+    """Return rows of the weights of x and ``count`` more terms, in the state at each fraction.
+
+    Each is integrated from the step's start so many times as ``integrals`` says.
+    """
+    nodes, shares = _gauss_rule(12 + count // 2)
+    t, orders = np.outer(fractions, nodes), np.arange(count)[:, None, None]
+    slopes = (
+        np.exp(-shift * t) * t**orders / factorial(orders) * _bessels(count, -recurrence * t**2)
+    )
+    lengths = fractions[:, None] * shares * (fractions[:, None] - t) ** integrals[:, None]
+    weights = np.column_stack([fractions**integrals, *(slopes * lengths).sum(axis=2)])
+    return weights / factorial(integrals)[:, None]  # type: ignore[no-any-return]
+
+
+def _bessels(count: int, z: FloatArray) -> FloatArray:
+    """Return ₀F₁(; k + 2; z) for each k below ``count``. SciPy's takes twenty times as long.
+
+    The power series does not cancel at the highest orders, and the recurrence down is stable.
+    """
+    values, powers = np.empty((count, *z.shape)), np.arange(1, 30)[:, None, None]
+    for k in count - 1, count - 2:
+        values[k] = 1 + np.cumprod(z / (powers * (k + 1 + powers)), axis=0).sum(axis=0)
+    for k in range(count - 3, -1, -1):
+        values[k] = values[k + 1] + z / ((k + 2) * (k + 3)) * values[k + 2]
+    return values
 
 
 def _last(values: FloatArray, threshold: float) -> int:

@@ -38,7 +38,7 @@ class SiteControls(NamedTuple):
 
 
 class Operator(NamedTuple):
-    """A state or a target: its block of the sites, and its entries on the loss state and the sink."""
+    """A state or a target: its block of the sites, and its entries on the two ends."""
 
     sites: ComplexArray
     ends: FloatArray
@@ -57,7 +57,7 @@ def keeps_ends_apart(matrix: ComplexArray) -> bool:
 def drift_rates(
     jumps: Iterable[sparse.csr_array], decay: sparse.csr_array | None, size: int
 ) -> Rates | None:
-    """Return the rates of dephasing, of jumps from one site to an end, and of decay on the sites."""
+    """Return the rates of dephasing, of jumps from one site to an end, and of sites' decay."""
     found = _jump_rates(map(_entries, jumps), size)
     if found is None or decay is None:
         return found

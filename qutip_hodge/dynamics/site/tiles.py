@@ -6,6 +6,7 @@ of its type, so every operation here is emitted unrolled. numba's own vectoriser
 loops this short. Above each operation stands the same in NumPy, which runs where nothing compiles.
 """
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -128,6 +129,28 @@ def _widened(matrix: Any) -> Any:
     return wide
 
 
+@_same_as(lambda: None)
+def align_stack(_: Any) -> Any:
+    """Keep the calling function from spilling a vector across two cache lines."""
+
+    def emit(out: _Emitter) -> None:
+        out.builder.function.attributes.alignstack = 8 * LANES
+
+    return _lowered(types.void, (), emit)
+
+
+@_same_as(lambda array, start: array[start:])
+def skip(_: Any, array: Any, start: Any) -> Any:
+    """Return ``array[start:]``, without the checks of a slice. Its length is not updated."""
+
+    def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> Any:
+        view = context.make_array(array)(context, builder, values[0])
+        view.data = builder.gep(view.data, [values[1]], inbounds=True)
+        return view._getvalue()
+
+    return array(array, types.intp), generate
+
+
 @_same_as(lambda side: np.zeros((len(side), LANES)))
 def zeros(_: Any, side: Any) -> Any:
     """Return a tile of zeros. ``side`` is a tuple whose length is the number of rows."""
@@ -225,8 +248,9 @@ def _product(sign: int, transposed: bool) -> Any:
             return sums
 
         rows: _Rows = []
-        while strip := total[len(rows) : len(rows) + out.rows_at_once]:
-            rows += out.summed(strip, inner, lambda sums, block: add(len(rows), sums, block))
+        for first in range(0, len(total), out.rows_at_once):
+            strip = total[first : first + out.rows_at_once]
+            rows += out.summed(strip, inner, functools.partial(add, first))
         return rows
 
     @_same_as(plain)

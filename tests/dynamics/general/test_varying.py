@@ -76,6 +76,13 @@ def test_value_and_gradient(name, slots):
     assert np.vdot(gradient, direction) == pytest.approx(expected, abs=1e-9)
 
 
+def test_a_brief_kick_that_is_all_of_the_drift():
+    H = [qt.sigmax() / 2, lambda t: 1e4 * (0.3333 < t < 0.3334)]
+    model = qh.TransportModel([0 * qt.sigmaz(), H], [], qt.basis(2, 0), qt.basis(2, 1))
+    value = qh.ControlProblem(model, T, 1, 1, [(0, 1)]).efficiency()
+    assert value == pytest.approx(np.sin(0.5) ** 2, abs=1e-9)
+
+
 def test_a_complex_carrier_a_rate_and_an_array_at_once_in_stretches(monkeypatch):
     monkeypatch.setattr(series, "RECORD_BYTES", 10_000)
     times = np.linspace(0, T, 31)

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from .._base.records import Encoder, Unsavable, fingerprint, first_fingerprint
+from .._base.warning import warn
 from .archive import (
     FORMAT,
     FORMAT_VERSION,
@@ -44,7 +45,7 @@ class Checkpoint:
         if not isinstance(folder, str | os.PathLike) or folder == "":
             raise ValueError(f"checkpoint must be the path of a folder, but got {folder!r}.")
         self.folder = Path(folder).expanduser().absolute()
-        self._shared = Encoder()
+        self._shared, self._has_warned = Encoder(), False
         try:
             problem = fingerprint(subject, self._shared)
         except Unsavable as error:
@@ -102,13 +103,25 @@ class Checkpoint:
         # What a power cut spoils fails its checksum and is computed again, so this does not wait
         # for the disk, unless the job was long enough to have a draft.
         draft = self._path("draft", key)
-        write_archive(self._path("job", key), {key: result}, is_durable=draft.exists())
-        with contextlib.suppress(OSError):
-            draft.unlink()
+        if self._write("job", key, result, is_durable=draft.exists()):
+            with contextlib.suppress(OSError):
+                draft.unlink()
 
     def put_draft(self, key: str, draft: Any) -> None:
         """Keep what an unfinished job could be resumed from."""
-        write_archive(self._path("draft", key), {key: draft})
+        self._write("draft", key, draft, is_durable=True)
+
+    def _write(self, kind: str, key: str, value: Any, is_durable: bool) -> bool:
+        try:
+            write_archive(self._path(kind, key), {key: value}, is_durable=is_durable)
+        except Unsavable:
+            raise
+        except ValueError as error:  # a full disk must not cost the work that is still in memory
+            if not self._has_warned:
+                self._has_warned = True
+                warn(f"The call goes on, but its checkpoint is incomplete. {error}")
+            return False
+        return True
 
     def _read(self, kind: str, keys: Sequence[str], indices: Iterable[int]) -> dict[int, Any]:
         found = {}

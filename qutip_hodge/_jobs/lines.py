@@ -14,7 +14,9 @@ from typing import Any, NamedTuple
 
 from .stopping import TIME_LIMIT
 
-_ABANDONED = "abandoned"
+#: Why a job stops whose caller has gone.
+ABANDONED = "abandoned"
+
 _DRAFT_SECONDS = 1, 30  # the least and the most between two drafts
 _DRAFT_SHARE = 0.1  # of the job's age, between those
 _BACKLOG = 256
@@ -100,7 +102,7 @@ class Handset:
     def send(self, report: Report | None) -> str | None:
         """Send any report, and return any reason to stop."""
         if self._is_abandoned:
-            return _ABANDONED
+            return ABANDONED
         if self._connection is not None:
             try:
                 if report is not None:
@@ -108,7 +110,7 @@ class Handset:
                 if (report is not None and report.shown is not None) or self._connection.poll():
                     return self._connection.recv_bytes().decode() or None
             except (OSError, EOFError):
-                return _ABANDONED
+                return ABANDONED
         elif report is not None and report.shown is not None:
             self.unsent = report.shown
         return TIME_LIMIT if time.time() >= self._deadline else None
@@ -148,7 +150,7 @@ class Exchange:
         """Stop any job that is still on the line, and take no more calls."""
         self._is_closed = True
         for job in list(self._connections):
-            self.tell(job, _ABANDONED)
+            self.tell(job, ABANDONED)
         if self.address is not None:
             if self._answerer.is_alive():
                 with contextlib.suppress(OSError):

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
 from typing import Any, Protocol
 
-from .lines import Exchange, Report
+from .lines import ABANDONED, Exchange, Report
 from .stopping import INTERRUPTED, TIME_LIMIT, Stop
 from .tasks import Errand, Outcome, Parcels, Task
 from .workers import WORKERS, Futures, submitted
@@ -72,6 +72,7 @@ def run_on_workers(size: int, tasks: Tasks, parcels: Parcels, hearer: Hearer, st
         return sorted(away.lost)
 
     try:
+        WORKERS.are_busy = True
         while tasks:
             lost = lost_of(tasks, is_last_try=False)
             # A dying worker takes all the pool's jobs along. They start in order, so the culprit
@@ -82,6 +83,8 @@ def run_on_workers(size: int, tasks: Tasks, parcels: Parcels, hearer: Hearer, st
     except BaseException:
         WORKERS.kill()
         raise
+    finally:
+        WORKERS.are_busy = False
 
 
 class _Away:
@@ -149,7 +152,10 @@ class _Away:
         if future.cancelled():
             self._hearer.outcome(index, CancelledError("The executor cancelled the job."))
         elif (error := future.exception()) is None:
-            self._hearer.outcome(index, future.result())
+            outcome = future.result()
+            if outcome.reason == ABANDONED and not self._stop.reason:
+                outcome = ConnectionError("The job's socket in the temporary folder has gone.")
+            self._hearer.outcome(index, outcome)
         elif isinstance(error, KeyboardInterrupt):
             self._hearer.outcome(index, Outcome(None, INTERRUPTED))
         elif isinstance(error, BrokenExecutor) and self._may_retry:

@@ -79,7 +79,8 @@ class Runner:
         self._cpus = available_cpus() if num_cpus is None else checks.count("num_cpus", num_cpus)
         self._threads = allowed_threads() if num_cpus is None else self._cpus
         # A daemon, such as a worker of multiprocessing.Pool, may not start processes.
-        self._may_start_workers = executor is None and not multiprocessing.current_process().daemon
+        is_barred = multiprocessing.current_process().daemon or WORKERS.are_busy
+        self._may_start_workers = executor is None and not is_barred
         self._checkpoint = (
             None if checkpoint is None else Checkpoint(checkpoint, subject, was_revised)
         )

@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import os
 import signal
 import sys
 import threading
@@ -46,7 +47,7 @@ class Stop:
         self._reason = self._reason or reason
 
     @contextlib.contextmanager
-    def deferring_interrupts(self) -> Iterator[None]:
+    def deferring_interrupts(self, is_quiet: bool = False) -> Iterator[None]:
         """Make the first Ctrl-C a reason to end; only the second raises KeyboardInterrupt.
 
         A program that handles the signal in its own way is left to do so.
@@ -58,11 +59,21 @@ class Stop:
         if not is_ours:
             yield
             return
-        signal.signal(signal.SIGINT, self._on_interrupt)
+        process = os.getpid()
+
+        def on_interrupt(*_: object) -> None:
+            # A process that an executor forks meanwhile inherits this handler.
+            if self.interrupted or not self._is_deferring or os.getpid() != process:
+                raise KeyboardInterrupt
+            self.set(INTERRUPTED)
+            if not is_quiet:
+                _say_stopping()
+
+        signal.signal(signal.SIGINT, on_interrupt)
         try:
             yield
         finally:
-            if signal.getsignal(signal.SIGINT) == self._on_interrupt:
+            if signal.getsignal(signal.SIGINT) is on_interrupt:
                 signal.signal(signal.SIGINT, signal.default_int_handler)
 
     @contextlib.contextmanager
@@ -78,11 +89,9 @@ class Stop:
         finally:
             self._is_deferring = True
 
-    def _on_interrupt(self, *_: object) -> None:
-        if self.interrupted or not self._is_deferring:
-            raise KeyboardInterrupt
-        self.set(INTERRUPTED)
-        # The signal may come in the middle of another write to the stream.
-        with contextlib.suppress(AttributeError, OSError, RuntimeError, ValueError):
-            if sys.stderr.isatty():
-                sys.stderr.write("\nStopping with the best so far. Ctrl-C again leaves at once.\n")
+
+def _say_stopping() -> None:
+    # The signal may come in the middle of another write to the stream.
+    with contextlib.suppress(AttributeError, OSError, RuntimeError, ValueError):
+        if sys.stderr.isatty():
+            sys.stderr.write("\nStopping with the best so far. Ctrl-C again leaves at once.\n")

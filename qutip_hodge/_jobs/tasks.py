@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from .lines import Handset, Line, Report, Terms
-from .stopping import INTERRUPTED
+from .stopping import Stop
 from .threads import ONE_BLAS_THREAD, thread_limit
 
 _PARCELS_KEPT = 3  # by a worker: a model and its stand-ins
@@ -122,8 +122,8 @@ def _run_pickled(content: bytes, address: str | None, is_near: bool) -> Outcome:
 def _run_away(task: Task, address: str | None, is_near: bool) -> Outcome:
     if task.terms is None:
         return task.run(lambda _: None)
-    with contextlib.closing(Handset(address, is_near, task.terms.deadline)) as handset:
-        try:
-            return task.run(handset.send)._replace(unsent=handset.unsent)
-        except KeyboardInterrupt:  # a terminal sends Ctrl-C to the user's own workers too
-            return Outcome(None, INTERRUPTED)
+    handset, stop = Handset(address, is_near, task.terms.deadline), Stop()
+    # A terminal sends Ctrl-C to the user's own workers too.
+    with contextlib.closing(handset), stop.deferring_interrupts(is_quiet=True):
+        outcome = task.run(lambda report: handset.send(report) or stop.reason)
+    return outcome._replace(unsent=handset.unsent)

@@ -120,5 +120,14 @@ class _OneBlasThread:
             if self._jobs == 0:
                 self._limiter.restore_original_limits()
 
+    def after_fork(self) -> None:
+        """Give a child, such as a worker of the user's pool, the limits that the user had."""
+        if self._jobs > 0:
+            self._limiter.restore_original_limits()
+        self._lock, self._jobs = threading.Lock(), 0
+        _limit.set(None)
+
 
 ONE_BLAS_THREAD = _OneBlasThread()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=ONE_BLAS_THREAD.after_fork)

@@ -75,6 +75,8 @@ class _LocalWorkers(threading.local):
     """One pool for each thread that asks. loky's reusable pool is left to the user."""
 
     _pool: _Pool | None = None
+    #: Whether a round is on them. A call from its callback would wait for them for ever.
+    are_busy = False
 
     def submit(self, size: int, tasks: Calls) -> Futures:
         """Give tasks to this many workers, starting them if need be."""

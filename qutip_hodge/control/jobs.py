@@ -45,7 +45,7 @@ def unoptimised(job: Job, reason: str | None) -> Run:
 
 
 def job_bytes(problem: ControlProblem, part: ControlProblem) -> float:
-    """Return about the memory of one optimisation of a problem's part or stand-in, on one thread."""
+    """Return the bytes that one thread needs to optimise a problem's part or stand-in."""
     pulse = 8 * part.control_set.n_channels * part.slots
     states = 2 * sum(member.state_bytes() for member in part.model.members())
     # The whole problem's evaluator is at hand, and needs no less than the part's.

@@ -90,9 +90,10 @@ class GrapeResult(Tabular):
         pulse, spec = self.pulse, value_format([self.efficiency], 6)
         rows: list[list[object]] = [
             ["controls" if pulse.operators else "edges", format_controls(pulse.controls, most=12)],
-            *([["goal", self.problem.goal]] if self.problem.goal != "final" else []),
-            ["η", f"{self.efficiency:{spec}}"],
         ]
+        if self.problem.goal != "final":
+            rows.append(["goal", self.problem.goal])
+        rows.append(["η", f"{self.efficiency:{spec}}"])
         if (fresh := self.fresh) is not None:
             spread = f"{fresh.standard_error:{spec}}, 5th percentile {fresh.percentile(5):{spec}}"
             samples = len(fresh.efficiencies)
@@ -108,19 +109,15 @@ class GrapeResult(Tabular):
             verdict = "reached" if self.target_reached else "NOT reached"
             rows.append(["target η", f"{self.target_efficiency:g}, {verdict}"])
         steps = f"{self.stats['ascent_steps']} + {self.stats['iterations']} steps"
-        return [
-            *rows,
+        rows += [
             ["fluence", f"{self.fluence:.5g}"],
             ["stopped", f"{self.stop_reason}, after {steps}"],
-            *(
-                [["other starts tried", str(self.stats["scouts"])]]
-                if "scouts" in self.stats
-                else []
-            ),
-            *([["history", self.stats["history"]]] if "history" in self.stats else []),
-            ["gradient", self.stats["gradient"]],
-            ["back end", self.backend],
         ]
+        if "scouts" in self.stats:
+            rows.append(["other starts tried", str(self.stats["scouts"])])
+        if "history" in self.stats:
+            rows.append(["history", self.stats["history"]])
+        return [*rows, ["gradient", self.stats["gradient"]], ["back end", self.backend]]
 
     def table(self) -> Table:
         return Table("Optimised pulse", ["property", "value"], self.summary())

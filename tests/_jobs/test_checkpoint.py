@@ -1,3 +1,4 @@
+import errno
 import itertools
 import json
 from concurrent.futures import ThreadPoolExecutor
@@ -197,3 +198,13 @@ def test_no_damage_to_an_arrays_header_is_believed_or_raised(tmp_path):
     path.write_bytes(whole)
     path.rename(tmp_path / "job-other.npz")
     assert kept.finished(["other"]) == {}
+
+
+def test_a_full_disk_costs_the_checkpoint_but_not_the_result(tmp_path, monkeypatch):
+    def fail(file, **arrays):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(np, "savez", fail)
+    with pytest.warns(UserWarning, match="checkpoint is incomplete.*No space left") as caught:
+        result, _ = counted(CALLS["grape"], tmp_path)
+    assert (result, len(caught)) == (fingerprint(CALLS["grape"](num_cpus=1)), 1)

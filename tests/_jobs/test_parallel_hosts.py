@@ -46,7 +46,7 @@ def test_pytest_ends_silently(tmp_path):
 @pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="needs fork")
 def test_the_users_own_processes_and_threads_may_call_us_and_then_end(tmp_path, expected):
     script = """
-import multiprocessing
+import multiprocessing, threadpoolctl
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 fork = multiprocessing.get_context("fork")
@@ -57,6 +57,13 @@ for executor in ProcessPoolExecutor(1, fork), ThreadPoolExecutor(1):
     with executor:
         print(executor.submit(scan).result(), flush=True)
 assert not multiprocessing.active_children()
+
+def blas():
+    return [library["num_threads"] for library in threadpoolctl.threadpool_info()]
+
+with threadpoolctl.threadpool_limits(2), ProcessPoolExecutor(1, fork) as executor:
+    qh.grape(qh.ControlProblem(qh.chain(3), 1, 4, 9), max_iterations=1, executor=executor)
+    assert executor.submit(blas).result() == blas()  # though it was forked under our limit
 """
     assert run(tmp_path, script) == 3 * expected
 

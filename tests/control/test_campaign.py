@@ -142,6 +142,14 @@ def test_jobs_elsewhere_are_watched_and_stopped_from_here(where, tmp_path):
     assert not (tmp_path / "other").exists()
 
 
+def test_a_callback_may_make_a_call_of_its_own_while_the_workers_wait_for_it():
+    inner = []
+    outer = CALLS["grape"](
+        callback=Watcher(2, lambda: inner.append(CALLS["grape"](num_cpus=2))), num_cpus=2
+    )
+    assert fingerprint(inner) == fingerprint([outer])
+
+
 def test_jobs_on_another_machine_keep_the_time_limit_and_are_shown_as_they_end(monkeypatch):
     def out_of_reach(address):
         if threading.current_thread() is not threading.main_thread():

@@ -33,6 +33,7 @@ _MANY_PAIRS = 16  # from which a tuple of edges is smaller as an array
 # and is fit only for checkpoints, whose jobs no other release reads.
 _TYPES = {
     "BathModel": "bath_model",
+    "Cancellation": "cancellation",
     "Candidate": "candidate",
     "Combined": "combined",
     "Control": "control",
@@ -45,6 +46,7 @@ _TYPES = {
     "Explanation": "explanation",
     "Flow": "flow",
     "Formula": "formula",
+    "Gathering": "gathering",
     "GrapeResult": "grape_result",
     "HodgeParts": "hodge_parts",
     "ParetoFront": "pareto_front",
@@ -52,6 +54,7 @@ _TYPES = {
     "Pulse": "pulse",
     "RandomSets": "random_sets",
     "Ranking": "ranking",
+    "Resonance": "resonance",
     "Score": "score",
     "SearchResult": "search_result",
     "SimplifiedResult": "simplified_result",

@@ -16,6 +16,7 @@ from qutip_hodge._base import records
 KEPT = Path(__file__).with_name("saved")
 PAGE = Path(__file__).resolve().parents[2] / "docs" / "saved-files.md"
 WRITER = runpy.run_path(str(KEPT / "write.py"))
+X, Z = qt.sigmax(), qt.sigmaz()
 ONLY_IN_CHECKPOINTS = {"Run", "Settings"}
 
 
@@ -114,7 +115,8 @@ def test_a_file_records_settings_seeds_and_versions(everything, tmp_path):
 def test_the_page_lists_exactly_the_types_and_fields_that_are_written(everything, tmp_path):
     rows = re.findall(r"^\| `(\w+)` \|[^|]*\| (`.*) \|$", PAGE.read_text("utf-8"), re.MULTILINE)
     documented = {kind: set(re.findall(r"`(\w+)`", fields)) for kind, fields in rows}
-    documented["search_result"] |= documented["grape_result"]
+    for kind in "search_result", "simplified_result":
+        documented[kind] |= documented["grape_result"]
     qh.save(everything, tmp_path / "all.npz")
     written = {}
     for record in header_of(tmp_path / "all.npz")["records"].values():
@@ -180,7 +182,9 @@ def test_version_1_still_prints_and_means_what_it_did(kept):
     assert (kept["site model"].sites, kept["general model"].sites) == (range(1, 4), range(4))
     assert kept["site model"].H[1, 2] == pytest.approx(-60 * qh.CM)
     flow = qh.integrated_current(kept["site model"], kept["pulse"])
-    assert flow["A", "C"] == pytest.approx(kept["flow"]["A", "C"], abs=1e-9)
+    # By dense exponentials. The quadrature that wrote the file was 4e-9 off.
+    assert flow["A", "C"] == pytest.approx(0.03072878426746, abs=1e-11)
+    assert kept["flow"]["A", "C"] == pytest.approx(flow["A", "C"], abs=5e-9)
 
 
 def test_what_version_1_saved_can_still_be_worked_with(kept, tmp_path):
@@ -232,13 +236,13 @@ def test_version_2_still_means_what_it_did():
     assert flow["left", "right"] == pytest.approx(kept["node flow"]["left", "right"], abs=1e-9)
 
 
-@pytest.mark.parametrize("term", [[qt.sigmaz(), lambda t: t], lambda t: t * qt.sigmaz()])
-def test_a_python_function_is_refused_by_save_but_not_by_a_search(term, tmp_path):
-    def problem_with(term):
-        model = qh.TransportModel([qt.sigmax(), term], [], qt.basis(2, 0), qt.basis(2, 1))
+@pytest.mark.parametrize("H", [[X, [Z, lambda t: t]], lambda t: X + t * Z], ids=["term", "whole"])
+def test_a_python_function_is_refused_by_save_but_not_by_a_search(H, tmp_path):
+    def problem_with(H):
+        model = qh.TransportModel(H, [], qt.basis(2, 0), qt.basis(2, 1))
         return qh.ControlProblem(model, 1, 4, 1, [(0, 1), (0, 0)])
 
-    problem = problem_with(term)
+    problem = problem_with(H)
     table = qh.top_k(problem, [1], **WRITER["SHORT"])
     with pytest.raises(ValueError, match=r"Python function.* cannot be saved.*string"):
         qh.save(table, tmp_path / "a.npz")
@@ -246,4 +250,4 @@ def test_a_python_function_is_refused_by_save_but_not_by_a_search(term, tmp_path
     found = qh.select_edges(problem, 1, table=table, **WRITER["SHORT"])
     assert found.efficiency >= table[1].efficiency - 1e-12
     with pytest.raises(ValueError, match="another problem"):
-        qh.select_edges(problem_with([qt.sigmaz(), lambda t: -t]), 1, table=table)
+        qh.select_edges(problem_with([X, [Z, lambda t: -t]]), 1, table=table)

@@ -12,6 +12,7 @@ import qutip as qt
 
 import qutip_hodge as qh
 from qutip_hodge._jobs.archive import FORMAT_VERSION
+from qutip_hodge.analysis import findings
 
 SHORT = {"seed": 7, "ascent_steps": 2, "max_iterations": 3, "num_cpus": 1}
 PLAIN = {
@@ -104,6 +105,13 @@ def laboratory():
         "weighted parts": qh.hodge(
             qh.Flow([("a", "b"), ("b", "c"), ("c", "a")], [1, 2, 3]), weights={("a", "b"): 2}
         ),
+        "explanation": qh.explain(result, {"leaky": saved["decaying model"]}, num_cpus=1),
+        "findings": [
+            findings.Gathering("left", 0.8, 0.2, 0.1, "right", 0.9),
+            findings.Cancellation((1, 2), 0.0, 1.0, -0.9, 1.0),
+            findings.Resonance("laser", 0.0, 2.0, 3.1, 3.0, ("left", "right"), 0.2),
+        ],
+        "simplified": qh.simplify(result, 2, **SHORT),
         "named table": qh.top_k(problem.replace(goal="mean"), [1], **SHORT),
         "named search": qh.select_edges(problem, 2, budget=2, **SHORT),
     }

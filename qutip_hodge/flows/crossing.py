@@ -88,21 +88,20 @@ class Crossing:
         motion, step, n = self._motion, ends - starts, rule.n_stages
         times = (starts + rule.C[:, None] * step).clip(*just_inside(starts, ends))
         coefficients = motion.coefficients(times.ravel()).reshape(-1, *times.shape)
-        slopes = np.empty((n, *states.shape), complex)
-        currents = np.empty((n, self._n_edges, len(step)))
+        slopes, inner = np.empty((2, n, *states.shape), complex)
+        flat = slopes.reshape(n, -1).view(float)
         with np.errstate(over="ignore", invalid="ignore"):  # a trial step may be far too long
             for stage in range(n):
-                inner = states + _combined(rule.A[stage, :stage], slopes[:stage])
-                slopes[stage] = step * motion.derivative(inner, coefficients[:, stage])
-                currents[stage] = step * motion.currents(inner, coefficients[:, stage])
-            fifth, third = (
-                sum(np.abs(_combined(E[:n], x)).max(axis=0, initial=0) for x in (slopes, currents))
-                for E in (rule.E5, rule.E3)
-            )
-            error = fifth * (fifth / (np.hypot(fifth, third / 10) + 1e-300)) / _TOLERANCE
-            moved, crossed = states + _combined(rule.B, slopes), _combined(rule.B, currents)
-        return moved, crossed, np.where(np.isnan(error), np.inf, error)
-
-
-def _combined(weights: FloatArray, stages: np.ndarray) -> np.ndarray:
-    return np.tensordot(weights, stages.view(float), 1).view(stages.dtype)
+                change = (rule.A[stage, :stage] @ flat[:stage]).view(complex)
+                np.add(states, change.reshape(states.shape), out=inner[stage])
+                slopes[stage] = step * motion.derivative(inner[stage], coefficients[:, stage])
+            columns = inner.swapaxes(0, 1).reshape(len(states), -1)
+            currents = motion.currents(columns, coefficients.reshape(-1, times.size))
+            # The step itself, and its errors of fifth and third order.
+            weights = np.array([rule.B, rule.E5[:n], rule.E3[:n]])
+            moved = (weights @ flat).view(complex).reshape(3, *states.shape)
+            crossed = step * (weights @ currents.reshape(self._n_edges, *times.shape)).swapaxes(0, 1)
+            fifth, third = sum(np.abs(x[1:]).max(axis=1, initial=0) for x in (moved, crossed))
+            tolerance = _TOLERANCE * np.abs(states).max(axis=0, initial=1)
+            error = fifth * (fifth / (np.hypot(fifth, third / 10) + 1e-300)) / tolerance
+        return states + moved[0], crossed[0], np.where(np.isnan(error), np.inf, error)

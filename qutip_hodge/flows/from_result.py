@@ -10,9 +10,10 @@ import qutip as qt
 from .._base.checks import FloatArray
 from ..models.drift import Drift
 from ..models.edges import EdgesLike
+from ..models.operators import entries
 from .auxiliary import Hierarchy
 from .faults import Faults, complaint, is_hierarchy, is_redfield
-from .from_state import graph_of, space_of_state
+from .from_state import graph_of, is_hermitian, space_of_state
 from .motion import Motion
 from .passage import passage
 from .series import Currents, on_graph
@@ -125,6 +126,9 @@ def _stored(result: Any) -> tuple[FloatArray, list[qt.Qobj]]:
         raise ValueError("result must hold states at two or more rising times. Change tlist.")
     if not (states[0].isket or states[0].isoper):
         raise ValueError(f"result must hold kets or density matrices, not {states[0].type!r}.")
+    for state in states[0], states[-1]:
+        if state.isoper and not is_hermitian(entries(state).tocsr()):
+            raise ValueError("result must hold kets or density matrices, but one is not Hermitian.")
     return times, states
 
 

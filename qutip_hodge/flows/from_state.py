@@ -90,6 +90,11 @@ def space_of_state(state: qt.Qobj) -> Space:
     return qt.dimensions.Dimensions([side, side])
 
 
+def is_hermitian(state: sparse.csr_array) -> bool:
+    """Tell whether a matrix is as nearly Hermitian as a solver's density matrices are."""
+    return bool(abs(state - state.conj().T).max() <= _STATE_TOLERANCE * abs(state).max())
+
+
 def graph_of(
     drift: Drift, transfers: Transfers, edges: EdgesLike, nodes: Mapping[str, qt.Qobj] | None
 ) -> TransportGraph:
@@ -123,7 +128,7 @@ class _Density:
 
     def __init__(self, state: qt.Qobj) -> None:
         self._rho = entries(state).tocsr()
-        if abs(self._rho - self._rho.conj().T).max() > _STATE_TOLERANCE:
+        if not is_hermitian(self._rho):
             raise ValueError("rho is no density matrix: it is not Hermitian.")
 
     def __getitem__(self, places: tuple[IntArray, IntArray]) -> ComplexArray:

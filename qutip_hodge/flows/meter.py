@@ -11,6 +11,8 @@ from ..dynamics.backend import Entries
 from .graph import TransportGraph
 from .transfers import Transfers
 
+_FEW_ENTRIES = 2000  # with no more, a dense product is quicker than a call of SciPy's
+
 
 class Parted:
     """A sum of sparse matrices, each with a coefficient that differs from column to column.
@@ -24,18 +26,26 @@ class Parted:
         height = max(shape[0], 1)
         used, place = np.unique(part.astype(np.int64) * height + row, return_inverse=True)
         self._part, rows = np.divmod(used, height)
-        self._apart = sparse.csr_array((value, (place, column)), (len(used), shape[1]), complex)
-        self._sum = sparse.csr_array(
-            (np.ones(len(used)), (rows, np.arange(len(used)))), (shape[0], len(used))
-        )
-        self.constant = self._sum[:, self._part == 0] @ self._apart[self._part == 0]
-        self._is_constant = not self._part.any()
+        self._sum = None
+        if self._part.any():
+            self._apart = _matrix(value, place, column, (len(used), shape[1]))
+            self._sum = _matrix(np.ones(len(used)), rows, np.arange(len(used)), (shape[0], len(used)))
+        else:
+            self._apart = _matrix(value, row, column, shape)
 
     def __call__(self, columns: ComplexArray, coefficients: FloatArray) -> ComplexArray:
         """Apply it to columns, with coefficients of shape (parts, columns), the first row 1."""
-        if self._is_constant:
-            return self.constant @ columns
+        if self._sum is None:
+            return self._apart @ columns
         return self._sum @ ((self._apart @ columns) * coefficients[self._part])
+
+
+def _matrix(value: Any, row: IntArray, column: IntArray, shape: tuple[int, int]) -> Any:
+    if shape[0] * shape[1] > _FEW_ENTRIES:
+        return sparse.csr_array((value, (row, column)), shape, complex)
+    dense = np.zeros(shape, complex)
+    np.add.at(dense, (row, column), value)
+    return dense
 
 
 class Meter:

@@ -73,7 +73,8 @@ class Motion:
     def derivative(self, columns: ComplexArray, coefficients: FloatArray) -> ComplexArray:
         """Return the derivative of each column in time."""
         n, wide = len(self._support), columns.reshape(self.length // self._layers, -1)
-        coefficients = np.tile(coefficients, self._layers)
+        if self._layers > 1:
+            coefficients = np.tile(coefficients, self._layers)
         change = self._map(wide, coefficients)
         for part, left, right in self._products:
             by_row = _times(right, wide.reshape(n, n, -1)).swapaxes(0, 1)
@@ -92,8 +93,9 @@ class Motion:
     def misses(self, found: ComplexArray, stored: ComplexArray) -> ComplexArray:
         """Return how far each stored ρ or ket is from the one found, whatever a ket's phase."""
         if self.has_kets:
-            return stored - found * np.exp(1j * np.angle((found.conj() * stored).sum(axis=0)))
-        return (stored - found)[:: self._layers]
+            found = found * np.exp(1j * np.angle((found.conj() * stored).sum(axis=0)))
+        found, stored = found[:: self._layers], stored[:: self._layers]
+        return (stored - found) / np.abs(stored).max(initial=1)  # a state need not be normalised
 
     def _values(self, columns: ComplexArray) -> ComplexArray:
         if self.has_kets:

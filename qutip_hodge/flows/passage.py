@@ -10,8 +10,8 @@ from .._base.memory import require_memory
 from .crossing import Crossing, just_inside
 from .motion import Motion
 
-_BATCH_ENTRIES = 30_000
-_COPIES = 24  # of a state, in one step
+_BATCH_ENTRIES = 10_000
+_COPIES = 48  # of a state, in one step
 _SOLVER_NOISE = 1e-5  # what QuTiP's default tolerances leave in each stored state
 # A miss grows evenly over an interval if it is no larger than this, and turns by no more.
 _SMALL_MISS, _SHORT_TURN = 0.1, 3.0

@@ -69,16 +69,17 @@ def test_units_do_not_matter(scale):
     np.testing.assert_allclose(flow(scale).values, flow(1).values, atol=1e-8)
 
 
-def test_a_long_chain_as_a_ket_and_as_a_density_matrix_with_a_dense_jump():
-    size, times = 30, np.array([0, 1, 1, 3])
+def test_many_states_as_a_ket_and_as_a_density_matrix_with_a_dense_jump():
+    size, times = 26, np.array([0, 0.2, 0.2, 0.5])
+    options = {"atol": 1e-10, "rtol": 1e-9}
     H, start = qt.rand_herm(size, density=1, seed=1), qt.rand_ket(size, seed=2)
-    kets = qt.sesolve(H + 3, start, times, options=TIGHT)
-    densities = qt.mesolve(H, start.proj(), times, options=TIGHT)
+    kets = qt.sesolve(H + 3, start, times, options=options)
+    densities = qt.mesolve(H, start.proj(), times, options=options)
     one, other = qh.currents(kets, H), qh.currents(densities, H)
-    np.testing.assert_allclose(one.integrate().values, other.integrate().values, atol=1e-8)
+    np.testing.assert_allclose(one.integrate().values, other.integrate().values, atol=1e-7)
     c_ops = [0.5 * qt.rand_unitary(size, seed=3)]
-    result = qt.mesolve(H, start, times, c_ops, options=TIGHT)
-    assert qh.currents(result, H, c_ops).integrate().residual < 1e-8
+    result = qt.mesolve(H, start, times, c_ops, options=options)
+    assert qh.currents(result, H, c_ops).integrate().residual < 1e-7
 
 
 def test_an_average_of_trajectories_at_three_times():

@@ -113,6 +113,7 @@ def test_bad_input():
         ((qt.sesolve(H, state, TIMES, e_ops=[H]), H), "no stored states"),
         ((result.states, H), "QuTiP solver"),
         ((qt.sesolve(H, state, [0]), H), "two or more"),
+        ((qt.sesolve(H, qt.qeye(2), TIMES), H), "not Hermitian"),
         ((result, qt.num(3)), "H has dims"),
         ((result, qt.sigmap()), "H must be Hermitian"),
         ((result, H, [qt.num(3)]), r"c_ops\[0\] has dims"),

@@ -100,8 +100,10 @@ class Crossing:
             # The step itself, and its errors of fifth and third order.
             weights = np.array([rule.B, rule.E5[:n], rule.E3[:n]])
             moved = (weights @ flat).view(complex).reshape(3, *states.shape)
-            crossed = step * (weights @ currents.reshape(self._n_edges, *times.shape)).swapaxes(0, 1)
-            fifth, third = sum(np.abs(x[1:]).max(axis=1, initial=0) for x in (moved, crossed))
+            crossed = step * (weights @ currents.reshape(self._n_edges, *times.shape)).swapaxes(
+                0, 1
+            )
+            fifth, third = np.abs(np.hstack([moved[1:], crossed[1:]])).max(axis=1)
             tolerance = _TOLERANCE * np.abs(states).max(axis=0, initial=1)
             error = fifth * (fifth / (np.hypot(fifth, third / 10) + 1e-300)) / tolerance
         return states + moved[0], crossed[0], np.where(np.isnan(error), np.inf, error)

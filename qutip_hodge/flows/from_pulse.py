@@ -2,7 +2,6 @@
 
 import itertools
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -10,8 +9,9 @@ from .._base import checks
 from .._base.checks import FloatArray
 from .._base.memory import require_memory
 from .._jobs.threads import threaded_map
-from ..dynamics.backend import Backend, Drive, Entries, Piece, State
+from ..dynamics.backend import Backend, Drive, State
 from ..dynamics.evaluator import Evaluator
+from ..dynamics.steady import require_periodic
 from ..models.edges import EdgesLike
 from ..models.generator import Varying
 from ..models.model import TransportModel
@@ -115,6 +115,8 @@ def followed(
     is rho0, or if ``periodic`` the periodic state.
     """
     pulse.require_fits(model)
+    if periodic:
+        require_periodic(model, pulse.T)
     members, driven = model.members(), pulse.control_set
     drifts = [member.varying(pulse.T) for member in members]
     graph = _graph(model, drifts, edges, [driven] if controls is None else [driven, controls])
@@ -130,8 +132,6 @@ def followed(
 
     def follow(sample: int) -> list[FloatArray]:
         member, backend = members[sample], evaluator.backends[sample]
-        if not hasattr(backend, "follow"):
-            backend = _StopGap(backend, model.size, pulse.dt)
         transfers = Transfers.of(member.generator, drifts[sample], member.baths)
         transfers.add_controls(driven)
         meter = Meter(graph, transfers, backend.entries)
@@ -187,33 +187,9 @@ def _read(
             coefficients.insert(1, drift.coefficients(piece.times.clip(*inside)))
         columns = np.ascontiguousarray(piece.values.T)
         currents = meter.currents(columns, np.vstack(coefficients))
-        shown = slice(done, done := done + np.count_nonzero(piece.is_boundary))
+        shown = slice(done, done := done + int(piece.is_boundary.sum()))
         populations[:, shown] = meter.populations(columns)[:, piece.is_boundary]
         values[:, shown] = currents[:, piece.is_boundary]
         slots, firsts = np.unique(piece.slots, return_index=True)
         crossings[:, slots] += np.add.reduceat(currents * piece.weights, firsts, axis=1)
     return [populations, values, crossings]
-
-
-class _StopGap:
-    def __init__(self, backend: Any, size: int, dt: float) -> None:
-        self._inner, self._dt = backend.inner, dt
-        self.entries = Entries(np.zeros(size**2, int), *np.indices((size, size)).reshape(2, -1))
-
-    def follow(self, state: Any, drive: Any) -> Any:
-        from ..dynamics.trajectory import observe
-
-        seen = []
-
-        def observer(rho: Any, slots: Any) -> Any:
-            seen.append((rho.copy(), slots))
-            return np.zeros((len(rho), 1))
-
-        populations = observe(self._inner, drive.amplitudes, self._dt, drive.rate, observer)[0]
-        rho, slots = map(np.concatenate, zip(*seen[::2]))
-        rho[:, range(len(rho[0])), range(len(rho[0]))] = populations
-        for (rho, slots), edge in [((rho, slots), True), *((s, False) for s in seen[1::2])]:
-            ones = np.ones(len(slots))
-            yield Piece(
-                slots, ones, ones * (not edge), (ones * edge) > 0, rho.reshape(len(rho), -1)
-            )

@@ -1,6 +1,5 @@
 """Currents from the states that a QuTiP solver stored."""
 
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,6 +7,7 @@ import numpy as np
 import qutip as qt
 
 from .._base.checks import FloatArray
+from .._base.warning import warn
 from ..models.drift import Drift
 from ..models.edges import EdgesLike
 from ..models.operators import entries
@@ -106,7 +106,7 @@ def currents(
         if not complaint(result, plain, fewer_faults, False, False):
             return plain
     if message := complaint(result, found, faults, lacks_tensor, generator.decay is not None):
-        warnings.warn(message, stacklevel=2)
+        warn(message)
     return found
 
 

@@ -25,7 +25,7 @@ class Places(NamedTuple):
     counts: FloatArray | None = None
 
     def split(self, edges: EdgesLike) -> tuple[list[Any], list[Edge]]:
-        """Return a user's pairs that are not of named nodes, and the positions of those that are."""
+        """Return a user's pairs that are not of named nodes, and the positions of the rest."""
         names = list(self.names or ())
         others, links = [], []
         for pair in edges:

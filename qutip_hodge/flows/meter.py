@@ -29,7 +29,9 @@ class Parted:
         self._sum = None
         if self._part.any():
             self._apart = _matrix(value, place, column, (len(used), shape[1]))
-            self._sum = _matrix(np.ones(len(used)), rows, np.arange(len(used)), (shape[0], len(used)))
+            self._sum = _matrix(
+                np.ones(len(used)), rows, np.arange(len(used)), (shape[0], len(used))
+            )
         else:
             self._apart = _matrix(value, row, column, shape)
 

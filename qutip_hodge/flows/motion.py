@@ -130,8 +130,8 @@ class Motion:
             if factors[0].nnz * factors[1].nnz <= min(_ENTRIES_PER_ELEMENT * n * n, _MOST_ENTRIES):
                 total = total + sparse.kron(*factors, format="csr")
             else:
-                sides = left, None if right is None else right.T
-                self._products.append((number, *map(_fastest, sides)))
+                turned = None if right is None else right.T
+                self._products.append((number, _fastest(left), _fastest(turned)))
         return sparse.coo_array(total)
 
 

@@ -10,7 +10,7 @@ from .._base.memory import require_memory
 from .crossing import Crossing, just_inside
 from .motion import Motion
 
-_BATCH_ENTRIES = 10_000
+_BATCH_ENTRIES = 20_000
 _COPIES = 48  # of a state, in one step
 _SOLVER_NOISE = 1e-5  # what QuTiP's default tolerances leave in each stored state
 # A miss grows evenly over an interval if it is no larger than this, and turns by no more.
@@ -69,8 +69,8 @@ def _allowance(
 ) -> tuple[FloatArray, FloatArray]:
     """Return what a term that the equation lacks, as a bath's, adds to each interval's flow.
 
-    The miss d grows from zero, and ∫ d dt is h d / 2 − h² L d / 12, less a term that cancels between
-    neighbours. Where the interval is too long for that, the first term is returned as a doubt.
+    The miss d grows from zero, and ∫ d dt is h d / 2 − h² L d / 12, less a term that cancels
+    between neighbours. Where the interval is too long for that, the first term is a doubt.
     """
     step = np.diff(t)
     middle = motion.coefficients(t[:-1] + step / 2)

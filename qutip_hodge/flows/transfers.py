@@ -63,10 +63,7 @@ class Transfers:
     def entries(self, states: IntArray) -> Entries:
         """Return the entries that the currents and populations need, among some basis states."""
         terms, n = self.terms(), self.size
-        if self.factors:
-            of_rho = (states[:, None] * n + states).ravel()
-        else:
-            of_rho = states * (n + 1)
+        of_rho = (states[:, None] * n + states).ravel() if self.factors else states * (n + 1)
         needed = np.isin(terms["row"], states) & np.isin(terms["column"], states)
         terms = terms[needed & (terms["matrix"] >= 0)]
         keys = (terms["matrix"].astype(np.int64) * n + terms["row"]) * n + terms["column"]
@@ -132,7 +129,7 @@ def matches(keys: IntArray, ordered: IntArray) -> tuple[IntArray, IntArray]:
 
 def _stacked(matrices: Sequence[sparse.csr_array]) -> tuple[NDArray[Any], ...]:
     """Return the matrix, row, column and value of each entry that is not zero, row by row."""
-    lengths = np.diff(np.array([each.indptr for each in matrices] or [[0]], dtype=np.intp))
+    lengths: IntArray = np.diff(np.array([each.indptr for each in matrices] or [[0]], dtype=np.intp))
     matrix, row = np.repeat(np.indices(lengths.shape).reshape(2, -1), lengths.ravel(), axis=1)
     column = np.concatenate([np.zeros(0, np.intp), *(each.indices for each in matrices)])
     value = np.concatenate([np.zeros(0, complex), *(each.data for each in matrices)])

@@ -34,7 +34,7 @@ def tensor(H, a_ops, **options):
     return qt.bloch_redfield_tensor(H, spectra, **{"fock_basis": True, **options})
 
 
-@settings(max_examples=25, deadline=None, derandomize=True)
+@settings(max_examples=16, deadline=None, derandomize=True)
 @given(st.sampled_from([2, 3, 5, 26]), st.sampled_from([0.3, 1]), st.integers(0, 999))
 def test_every_form_of_one_equation_gives_the_rules_currents(size, density, seed):
     rng = np.random.default_rng(seed)

@@ -17,13 +17,14 @@ _ROUNDING = 1e-11  # of the largest flow on an edge
 _STILL = 1e-8  # of the same: a flow that moves less than this only circulates
 
 
-def routes(flow: Flow, most: int | None = None) -> list[Route]:
+def routes(flow: Flow, most: int | None = None, least: float = 0.0) -> list[Route]:
     """Return the paths that carry a flow once its loops are cancelled, the widest first.
 
     All of them together carry what the nodes that gained have gained. A flow that moves no more
-    than its own error has none.
+    than its own error has none. Amounts up to ``least`` count as noise: only the caller, who knows
+    the unit, can tell a flow that is all rounding from a small one.
     """
-    arcs, floor = _arcs(flow)
+    arcs, floor = _arcs(flow, least)
     gains = flow.incidence @ flow.values
     known = gains if flow.population_change is None else flow.population_change
     error = max(_STILL * np.abs(flow.values).max(initial=0), np.abs(gains - known).sum())
@@ -40,13 +41,13 @@ def routes(flow: Flow, most: int | None = None) -> list[Route]:
     return found
 
 
-def loops(flow: Flow, most: int | None = None) -> list[Route]:
+def loops(flow: Flow, most: int | None = None, least: float = 0.0) -> list[Route]:
     """Return the loops that `routes` cancels, the widest first.
 
     Each starts and ends at the earliest of its nodes. They are all of a steady flow that has no
     "in" and no "out".
     """
-    found = sorted(_cancel_loops(*_arcs(flow)), key=lambda loop: -loop[1])
+    found = sorted(_cancel_loops(*_arcs(flow, least)), key=lambda loop: -loop[1])
     named = []
     for loop, amount in found[:most]:
         first = loop.index(min(loop))
@@ -55,9 +56,9 @@ def loops(flow: Flow, most: int | None = None) -> list[Route]:
     return named
 
 
-def _arcs(flow: Flow) -> tuple[_Arcs, float]:
+def _arcs(flow: Flow, least: float) -> tuple[_Arcs, float]:
     """Return the edges, each pointing with its flow, and the size of rounding noise."""
-    floor = _ROUNDING * float(np.abs(flow.values).max(initial=0))
+    floor = max(least, _ROUNDING * float(np.abs(flow.values).max(initial=0)))
     arcs: _Arcs = [{} for _ in flow.nodes]
     for (tail, head), value in zip(flow.ends.tolist(), flow.values.tolist(), strict=True):
         if value > floor:

@@ -129,7 +129,9 @@ def matches(keys: IntArray, ordered: IntArray) -> tuple[IntArray, IntArray]:
 
 def _stacked(matrices: Sequence[sparse.csr_array]) -> tuple[NDArray[Any], ...]:
     """Return the matrix, row, column and value of each entry that is not zero, row by row."""
-    lengths: IntArray = np.diff(np.array([each.indptr for each in matrices] or [[0]], dtype=np.intp))
+    lengths: IntArray = np.diff(
+        np.array([each.indptr for each in matrices] or [[0]], dtype=np.intp)
+    )
     matrix, row = np.repeat(np.indices(lengths.shape).reshape(2, -1), lengths.ravel(), axis=1)
     column = np.concatenate([np.zeros(0, np.intp), *(each.indices for each in matrices)])
     value = np.concatenate([np.zeros(0, complex), *(each.data for each in matrices)])

@@ -142,6 +142,28 @@ def test_one_period_of_a_steady_drive_goes_round_one_loop():
     assert loops(found.integrate()) == [((0, 1, 2, 3, 4, 0), pytest.approx(current, rel=1e-5))]
 
 
+def test_a_periodic_flow_needs_a_periodic_drift():
+    H = [A + A.dag(), [NODES["a"], lambda t: np.sin(t)]]
+    model = qh.TransportModel(H, [A, B], qt.basis([2, 3], [0, 0]), NODES["a"], nodes=NODES)
+    flow = qh.integrated_current(model, T=2 * np.pi, periodic=True)
+    assert flow["in", "a"] == pytest.approx(flow["a", "out"])
+    assert flow["a", "out"] > 1
+    with pytest.raises(ValueError, match="period"):
+        qh.integrated_current(model, T=2, periodic=True)
+
+
+def test_the_sites_of_a_disordered_network_in_baths_as_nodes():
+    plain = qh.chain(3)
+    named = plain.replace(nodes={f"s{n}": qt.fock_dm(5, n) for n in (1, 2, 3)})
+    bath, pulse = qt.DrudeLorentzEnvironment(T=20, lam=2, gamma=6), qh.Pulse([(1, 3)], [[2]], T=1)
+    by_state, by_node = (
+        qh.integrated_current(qh.with_baths(qh.disordered(model, 2.0, samples=2), bath, 1), pulse)
+        for model in (plain, named)
+    )
+    assert by_node["s1", "s3"] == pytest.approx(by_state[1, 3])
+    assert by_node["s3", "out"] == pytest.approx(by_state[3, "sink"] + by_state[3, "loss"])
+
+
 def test_where_each_control_acts():
     model, couplers = qubit_chain()
     lowering = on_qubit(qt.destroy(2), 2, 4)

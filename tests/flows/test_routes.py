@@ -28,6 +28,8 @@ def test_a_flow_that_only_circulates_has_a_loop_and_no_route_from_its_error():
     assert routes(flow) == []
     assert loops(flow) == [((0, 1, 2, 0), 0.5)]
     assert routes(qh.Flow(edges, 0.1 + np.array([0, 1e-16, 0]))) == []
+    noise = qh.Flow(edges, [1e-16, 2e-16, 4e-16])
+    assert routes(noise, least=1e-12) == loops(noise, least=1e-12) == []
     assert routes(qh.Flow(edges, [0, 0, 0])) == loops(qh.Flow([], [])) == []
 
 

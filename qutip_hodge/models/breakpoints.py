@@ -9,7 +9,7 @@ from .._base.checks import FloatArray
 
 _PROBES = 1024
 _SUDDEN = 4  # times the change between the probes around
-_NEGLIGIBLE = 1e-9
+_NEGLIGIBLE = 1e-6  # above the steps of single precision
 _HALVINGS = 44
 
 
@@ -20,12 +20,17 @@ def probe_times(start: float, end: float) -> FloatArray:
     return np.append(start + (end - start) * steps[:-1] / _PROBES, end)
 
 
-def sudden_changes(signals: Callable[[FloatArray], FloatArray], probes: FloatArray) -> FloatArray:
-    """Return the time of each jump in any row of ``signals(times)``, and the ends of each spike."""
+def sudden_changes(
+    signals: Callable[[FloatArray], FloatArray], probes: FloatArray, scale: float = 0.0
+) -> FloatArray:
+    """Return the time of each jump in any row of ``signals(times)``, and the ends of each spike.
+
+    What is negligible beside a row's largest value, or beside ``scale``, is left out.
+    """
     values = signals(probes)
     changes = np.abs(np.diff(values))
     usual = ndimage.median_filter(changes, size=(1, 7), mode="mirror")
-    floor = _NEGLIGIBLE * np.abs(values).max(axis=1, keepdims=True)
+    floor = _NEGLIGIBLE * np.abs(values).max(axis=1, keepdims=True, initial=scale)
     rows, gaps = np.nonzero(changes > _SUDDEN * usual + floor)
     if not len(rows):
         return np.empty(0)

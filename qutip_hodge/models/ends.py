@@ -6,10 +6,13 @@ import numpy as np
 import qutip as qt
 
 from .._base.checks import IntArray
+from .._base.frozen import frozen_qobj
 from .drift import Drift
 from .generator import Generator
-from .operators import as_csr, fixed_operator, space_of, sparse_operator
+from .operators import as_csr, space_of, sparse_operator
 from .superoperators import indices
+
+_DENSE = 128
 
 
 def has_loss_and_sink(drift: Drift, labels: Sequence[str], rho0: qt.Qobj) -> bool:
@@ -44,5 +47,7 @@ def cut(operator: qt.Qobj, kept: Sequence[int]) -> qt.Qobj:
     places = np.array(kept)
     if operator.issuper:
         places = np.add.outer(space_of(operator).shape[0] * places, places).ravel()
-    space = space_of(sparse_operator((len(kept), len(kept))))
-    return fixed_operator(as_csr(operator)[places][:, places], space)
+    is_small = operator.shape[0] <= _DENSE  # a function of time is cut at every call
+    matrix = (operator.full() if is_small else as_csr(operator))[places][:, places]
+    dims = [[len(kept)]] * 2
+    return frozen_qobj(sparse_operator(matrix, [dims, dims] if operator.issuper else dims))

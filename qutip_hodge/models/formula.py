@@ -67,7 +67,14 @@ class Formula:
                 raise ValueError("it is too long")
             self._rule = self._read(ast.parse(text.strip(), mode="eval").body)
             self.values(np.zeros(1))
-        except (SyntaxError, TypeError, LookupError, RecursionError, OverflowError) as error:
+        except (
+            SyntaxError,
+            TypeError,
+            LookupError,
+            RecursionError,
+            MemoryError,
+            OverflowError,
+        ) as error:
             raise ValueError(f"the coefficient {text[:80]!r} is not plain arithmetic") from error
 
     def __reduce__(self) -> tuple[Any, ...]:

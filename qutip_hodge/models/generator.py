@@ -47,6 +47,8 @@ class Varying:
     coefficients: Callable[[FloatArray], FloatArray]
     #: Where an f_j is known to jump or bend. A Python function may do so elsewhere too.
     breakpoints: FloatArray
+    #: Whether each time costs a call of a function that returns operators.
+    is_costly: bool = False
 
 
 @dataclass(frozen=True, eq=False)

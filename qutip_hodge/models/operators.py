@@ -64,14 +64,16 @@ def adjoint(matrix: sparse.csr_array) -> sparse.csr_array:
 
 
 def tolerance_of(matrix: Any) -> float:
-    """Return the relative error that rounding may have left in a sparse matrix.
+    """Return the relative error that rounding may have left in a sparse matrix, or in its values.
 
     A Qobj holds doubles whatever it was made from, so single precision is told by the digits.
     """
+    values = matrix.data if sparse.issparse(matrix) else matrix
     with np.errstate(over="ignore"):
-        is_single = np.array_equal(matrix.data.astype(np.complex64), matrix.data)
-    digits = np.frexp(np.append(matrix.data.real, matrix.data.imag))[0] * 2.0**_TYPED_BITS
-    return SINGLE_TOLERANCE if is_single and np.any(digits % 1) else DOUBLE_TOLERANCE
+        if not np.array_equal(values.astype(np.complex64), values):
+            return DOUBLE_TOLERANCE
+    digits = np.frexp(np.append(values.real, values.imag))[0] * 2.0**_TYPED_BITS
+    return SINGLE_TOLERANCE if np.any(digits % 1) else DOUBLE_TOLERANCE
 
 
 def eigenvalue_range(matrix: sparse.csr_array) -> tuple[float, float]:

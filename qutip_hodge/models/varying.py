@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from .._base.checks import ComplexArray, FloatArray
@@ -16,7 +17,7 @@ from .coefficients import Piecewise, values_of
 from .decay import checked_decay, not_hermitian
 from .formula import Formula
 from .generator import Generator, Varying
-from .operators import as_csr, eigenvalue_range, peak, tolerance_of
+from .operators import as_csr, eigenvalue_range, peak, space_of, tolerance_of
 from .spans import Span
 from .superoperators import ROUNDING, from_hamiltonian, from_superoperator, mirrored
 from .terms import TimeDependent
@@ -32,6 +33,8 @@ class _Parts(NamedTuple):
     #: What each would add that does not keep ρ Hermitian. Their sum must vanish.
     slips: list[sparse.csr_array | None]
     coefficients: Callable[[FloatArray], FloatArray]
+    #: For the imaginary half of a coefficient, how many places back its real half is; else 0.
+    real_half: list[int]
 
 
 class Motion:
@@ -45,16 +48,17 @@ class Motion:
         self, terms: Mapping[str, TimeDependent], decay: Any, scale: float, tolerance: float
     ) -> None:
         self._terms, self._decay, self._scale = dict(terms), decay, scale
+        self._shape = space_of(next(iter(terms.values())).constant).shape
         matrices = [as_csr(op) for term in terms.values() for op, _ in term.terms]
         self._tolerance = max([tolerance, *map(tolerance_of, matrices)])
-        self._windows: dict[tuple[float, float], Varying | None] = {}
+        self._windows: dict[tuple[float, float], Varying] = {}
         #: Generators with every entry that the terms are known to have.
         self.patterns = self._tried(scale or max(map(peak, matrices), default=0) or 1.0)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_windows": {}}
 
-    def between(self, start: float, end: float) -> Varying | None:
+    def between(self, start: float, end: float) -> Varying:
         """Return the terms, checked over an interval."""
         if (start, end) not in self._windows:
             if len(self._windows) >= _WINDOWS_KEPT:
@@ -74,14 +78,14 @@ class Motion:
             parts = self._parts(times)
             f = parts.coefficients(times)
         scale = self._largest(parts, f)
-        _Cancellation(parts.slips, self._tolerance * scale).require(f, times, self._names())
+        _Cancellation(parts.slips, self._tolerance, scale).require(f, times, self._names())
         for t, column in zip(times, f.T, strict=True):
             decay = self._decay_at(parts, column)
             if decay is not None and (t == 0 or eigenvalue_range(decay)[1] > 1e-3 * peak(decay)):
                 checked_decay(f"{self._names()}, at t = {t:.6g},", decay, scale, self._tolerance)
         return parts.generators
 
-    def _built(self, start: float, end: float) -> Varying | None:
+    def _built(self, start: float, end: float) -> Varying:
         probes = probe_times(start, end)
         knots = np.concatenate([[], *(p.knots for p in self._leaves() if isinstance(p, Piecewise))])
         breakpoints = np.append(knots, self._jumps(probes))
@@ -89,13 +93,18 @@ class Motion:
         parts = self._parts(times)
         f = parts.coefficients(times)
         scale = self._largest(parts, f)
-        guards = [_Cancellation(parts.slips, self._tolerance * scale)]
+        guards = [_Cancellation(parts.slips, self._tolerance, scale)]
         guards[0].require(f, times, self._names())
         generators = self._with_checked_decay(parts, f, times, scale, guards)
 
         sizes = np.array([generator.largest_entry() for generator in generators])
-        # A part that is never on, such as the imaginary half of a real coefficient, is left out.
-        kept = sizes * np.abs(f).max(axis=1, initial=0) > ROUNDING * scale
+        is_on = sizes * np.abs(f).max(axis=1, initial=0) > ROUNDING * scale
+        # A term that is off at every probe may be on between them, so only the imaginary half of
+        # a coefficient that has shown itself to be real is left out.
+        is_spare = np.array(
+            [back and is_on[j - back] for j, back in enumerate(parts.real_half)], bool
+        )
+        kept = is_on | ((sizes > 0) & ~is_spare)
         unseen = np.where(kept, 0, sizes)[:, None]
 
         def checked(times: FloatArray) -> FloatArray:
@@ -103,25 +112,32 @@ class Motion:
             f = parts.coefficients(times)
             for guard in guards:
                 guard.require(f, times, self._names())
-            if np.any(brief := unseen * np.abs(f) > self._tolerance * scale):
+            if np.any(
+                brief := unseen * np.abs(f) > self._tolerance * np.maximum(scale, sizes @ np.abs(f))
+            ):
                 raise ValueError(
                     f"{self._names()} has a term near t = {times[brief.any(axis=0)][0]:.6g} that "
                     "is too brief to be found in a function. Give it as an array with its tlist."
                 )
-            return np.asarray(f[kept])
+            return np.asarray(f[kept] if kept.any() else np.zeros((1, len(times))))
 
-        if not kept.any():
-            return None
-        if any(term.functions for term in self._terms.values()):
-            breakpoints = np.append(breakpoints, sudden_changes(checked, probes))
+        has_functions = any(term.functions for term in self._terms.values())
+        if has_functions and kept.any():
+            # One mixture shows every jump, and drowns the rounding noise of the least parts.
+            weights = sizes[kept] * np.random.default_rng(0).uniform(1, 2, kept.sum())
+            jumps = sudden_changes(lambda times: weights[None] @ checked(times), probes, scale)
+            breakpoints = np.append(breakpoints, jumps)
         breakpoints = np.unique(breakpoints[(start < breakpoints) & (breakpoints < end)])
-        return Varying(tuple(itertools.compress(generators, kept)), checked, breakpoints)
+        # An idle part lets a back end's closer look find what the probes have missed.
+        idle = Generator(sparse.csr_array(self._shape, dtype=complex))
+        followed = tuple(itertools.compress(generators, kept)) or (idle,)
+        return Varying(followed, checked, breakpoints, has_functions)
 
     def _with_checked_decay(
         self, parts: _Parts, f: FloatArray, times: FloatArray, scale: float, guards: list[Any]
     ) -> list[Generator]:
         """Return the generators, without their decay if that cancels, as in a e⁺ + a† e⁻."""
-        decays = _Cancellation([each.decay for each in parts.generators], self._tolerance * scale)
+        decays = _Cancellation([each.decay for each in parts.generators], self._tolerance, scale)
         excess = decays.excess(f)
         tried = np.linspace(0, len(times) - 1, _DECAY_CHECKS).astype(int)
         is_real = False
@@ -129,7 +145,7 @@ class Motion:
             name, decay = f"{self._names()}, at t = {times[k]:.6g},", self._decay_at(parts, f[:, k])
             is_kept = checked_decay(name, decay, scale, self._tolerance) is not None
             is_real |= is_kept and excess[k] > ROUNDING * scale
-        if is_real or excess.max() > decays.limit:
+        if is_real or decays.fails(f).any():
             return parts.generators
         guards.append(decays)
         return [dataclasses.replace(each, decay=None) for each in parts.generators]
@@ -184,15 +200,16 @@ class Motion:
             [generator for parts in each.values() for generator in parts.generators],
             [slip for parts in each.values() for slip in parts.slips],
             values,
+            [back for parts in each.values() for back in parts.real_half],
         )
 
 
 class _Cancellation:
-    """Matrices whose sum, with the coefficients of any time, should stay below a limit."""
+    """Matrices whose sum, with the coefficients of any time, should be rounding."""
 
-    def __init__(self, matrices: list[Any], limit: float) -> None:
+    def __init__(self, matrices: list[Any], tolerance: float, scale: float) -> None:
         self._rows = [row for row, matrix in enumerate(matrices) if peak(matrix)]
-        self._factor, self.limit = np.zeros((0, 0)), limit
+        self._factor, self._tolerance, self._scale = np.zeros((0, 0)), tolerance, scale
         if self._rows:
             flat = [matrices[row].tocoo() for row in self._rows]
             places = [m.row.astype(np.int64) * m.shape[1] + m.col for m in flat]
@@ -206,9 +223,14 @@ class _Cancellation:
         """Return the norm of the sum at each time."""
         return np.asarray(np.linalg.norm(self._factor @ f[self._rows], axis=0))
 
+    def fails(self, f: FloatArray) -> NDArray[np.bool_]:
+        """Tell at which times the sum is more than rounding."""
+        terms = np.linalg.norm(self._factor, axis=0) @ np.abs(f[self._rows])
+        return np.asarray(self.excess(f) > self._tolerance * np.maximum(self._scale, terms))
+
     def require(self, f: FloatArray, times: FloatArray, name: str) -> None:
         """Refuse the first time at which they do not cancel."""
-        if np.any(wrong := self.excess(f) > self.limit):
+        if np.any(wrong := self.fails(f)):
             raise not_hermitian(f"{name}, at t = {times[wrong][0]:.6g},")
 
 
@@ -226,6 +248,7 @@ def _added(name: str, term: TimeDependent, probes: FloatArray) -> _Parts:
     spans = [Span(name, function, as_csr(function(0)), probes) for function in term.functions]
     operators = [as_csr(operator) for operator, _ in term.terms]
     operators += [operator for span in spans for operator in span.operators]
+    halves = [0] * len(operators) + [len(operators)] * len(operators)
     operators += [1j * operator for operator in operators]
 
     def values(times: FloatArray) -> FloatArray:
@@ -234,10 +257,12 @@ def _added(name: str, term: TimeDependent, probes: FloatArray) -> _Parts:
         return np.vstack([found.real, found.imag])
 
     if not term.issuper:
-        return _Parts(list(map(from_hamiltonian, operators)), [None] * len(operators), values)
+        return _Parts(
+            list(map(from_hamiltonian, operators)), [None] * len(operators), values, halves
+        )
     slips = [(S - mirrored(S)) / 2 for S in operators]
     kept = [from_superoperator(S - slip) for S, slip in zip(operators, slips, strict=True)]
-    return _Parts(kept, slips, values)
+    return _Parts(kept, slips, values, halves)
 
 
 def _collapsing(name: str, term: TimeDependent, probes: FloatArray) -> _Parts:
@@ -274,4 +299,9 @@ def _collapsing(name: str, term: TimeDependent, probes: FloatArray) -> _Parts:
     pairs = list(zip(first, second, strict=True))
     jumps = units + [units[j] + phase * units[k] for phase in (1, 1j) for j, k in pairs]
     nothing = sparse.csr_array(constant.shape, dtype=complex)
-    return _Parts([Generator(nothing, (jump,)) for jump in jumps], [None] * len(jumps), values)
+    return _Parts(
+        [Generator(nothing, (jump,)) for jump in jumps],
+        [None] * len(jumps),
+        values,
+        [0] * len(jumps),
+    )

@@ -35,6 +35,27 @@ def test_its_propagation_of_our_pulse_gives_our_efficiency(model):
     assert theirs > problem.efficiency() + 0.01
 
 
+def test_named_controls_of_every_kind_go_there_and_back():
+    a = qt.destroy(2) & qt.qeye(2)
+    controls = {"laser": qh.Control(a.dag(), "complex"), "leak": qh.Control(a, "rate")}
+    model = QUBITS.replace(H=qt.liouvillian(QUBITS.H))
+    problem = qh.ControlProblem(model, 1, 4, 2, [(1, 2)], controls=controls)
+    start = problem.pulse([[0.1] * 4, [0.2 + 0.3j] * 4, [0.4] * 4])
+    optimizer = qh.to_qtrl(problem, start, max_iter=5)
+    assert efficiency(model, optimizer.dynamics.full_evo) == pytest.approx(
+        problem.efficiency(start)
+    )
+    result = optimizer.run_optimization()
+    pulse = qh.from_qtrl(result, problem.edges, controls)
+    assert efficiency(model, result.evo_full_final) == pytest.approx(problem.efficiency(pulse))
+    with pytest.raises(ValueError, match="two for each complex one"):
+        qh.from_qtrl(result, [], controls)
+    with pytest.raises(ValueError, match="no goal 'mean'"):
+        qh.to_qtrl(problem.replace(goal="mean"))
+    with pytest.raises(ValueError, match="drift that varies"):
+        qh.to_qtrl(problem.replace(model=model.replace(H=[QUBITS.H, "t"])))
+
+
 def test_its_optimum_comes_back_on_our_grid_with_its_efficiency():
     optimizer = qh.to_qtrl(PROBLEM, max_iter=5)
     assert not optimizer.dynamics.ctrl_amps.any()

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import qutip as qt
 from references import mesolve_efficiency, network
 
 import qutip_hodge as qh
@@ -56,3 +57,54 @@ def test_listed_models_may_differ_in_everything_but_their_space():
 def test_bad_input(arguments, message):
     with pytest.raises(ValueError, match=message):
         qh.disordered(*arguments)
+
+
+@pytest.mark.parametrize("is_complex", [False, True])
+def test_a_seed_draws_couplings_row_by_row_and_then_energies(is_complex):
+    model, sigma = network(is_complex=is_complex), [1, 0, 3, 2]
+    H, rng = model.H.full(), np.random.default_rng(7)
+    upper = np.nonzero(np.triu(H, 1))
+    for sample in qh.disordered(model, sigma, 3, seed=7, coupling_sigma=0.5).models:
+        shift = np.zeros_like(H)
+        shift[upper] = (np.exp(1j * np.angle(H[upper])) if is_complex else 1) * rng.normal(
+            0, 0.5, 6
+        )
+        shift += shift.conj().T + np.diag(np.pad(rng.normal(0, sigma), 1))
+        np.testing.assert_array_equal(sample.H.full(), H + shift)
+
+
+def test_training_draws_are_wider_more_even_and_seeded():
+    ensemble = qh.disordered(qh.chain(3), [1, 0, 3], samples=96, coupling_sigma=2)
+    drawn = shifts(ensemble.training()).real
+    expected = 1.25 * np.pad([[1, 2, 0], [2, 0, 2], [0, 2, 3]], 1)
+    np.testing.assert_allclose(drawn.std(axis=0), expected, rtol=0.06)
+    assert np.all(np.abs(drawn.mean(axis=0)) <= 0.03 * expected)  # 0.1 for independent draws
+    np.testing.assert_array_equal(drawn, shifts(ensemble.training()))
+    listed = qh.disordered(ensemble.models)
+    assert listed.training() is listed and listed.fresh(3, 0) is None
+
+
+def test_on_a_model_with_nodes_each_node_and_each_bond_varies_as_one():
+    a, b = qt.destroy(3) & qt.qeye(3), qt.qeye(3) & qt.destroy(3)
+    nodes, hop = {"a": a.dag() * a, "b": b.dag() * b}, a.dag() * b + b.dag() * a
+    ket = qt.basis([3, 3], [2, 0])
+    model = qh.TransportModel(5 * hop + a + a.dag(), [], ket, ket, nodes=nodes)
+    ensemble = qh.disordered(model, {"b": 3.0}, 2, seed=1, coupling_sigma=0.5)
+    draws = np.random.default_rng(1).normal(0, [0.5, 0, 3], (2, 3))
+    for shift, (bond, _, energy) in zip(shifts(ensemble), draws, strict=True):
+        np.testing.assert_allclose(shift, (bond * hop + energy * nodes["b"]).full(), atol=1e-13)
+    assert ensemble.nodes == ensemble.models[0].nodes == nodes
+
+
+@pytest.mark.parametrize(
+    "model, options, message",
+    [
+        ([network()], {"samples": 5}, "Leave out"),
+        ([network()], {"seed": 5}, "Leave out"),
+        ([network(), network().replace(nodes={"a": np.eye(6)})], {}, "differ in their nodes"),
+        (qh.chain(3, coupling=0), {"coupling_sigma": 1}, "couples no two sites"),
+    ],
+)
+def test_nothing_is_ignored(model, options, message):
+    with pytest.raises(ValueError, match=message):
+        qh.disordered(model, **options)

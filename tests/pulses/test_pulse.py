@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import qutip as qt
 from references import dense_efficiency, mesolve_efficiency, network
 
 import qutip_hodge as qh
@@ -66,3 +67,76 @@ def test_bad_input(arguments, message):
 def test_a_pulse_must_fit_the_model():
     with pytest.raises(ValueError, match="touches the sink"):
         qh.Pulse([(1, 4)], [[1]], 1).hamiltonian(network(3))
+
+
+def test_a_pulse_is_off_outside_its_duration():
+    model, pulse = qh.fmo(), qh.Pulse([(2, 3)], [[30 * qh.CM]], T=1)
+    H = pulse.hamiltonian(model)
+    assert H(-1e-9) == H(1 + 1e-9) == H(5) == model.H != H(0) == H(1)
+    late = qt.mesolve(H, model.rho0, [0, 5], model.c_ops, options=pulse.solver_options).final_state
+    assert qt.expect(model.target, late) == pytest.approx(0.225633, abs=1e-6)
+
+
+A = qt.destroy(3)
+CONTROLS = {
+    "x": A + A.dag(),
+    "laser": qh.Control(A.dag(), "complex"),
+    "leak": qh.Control(A, "rate"),
+}
+ROWS = np.array([[0.3, -1, 0], [1, 0.5, 2], [1j, 0.4 - 0.2j, -1], [0, 2, 0.3]])
+
+
+@pytest.mark.parametrize("drift", ["plain", "Liouvillian", "decay"])
+def test_every_kind_of_control_goes_back_to_qutip(drift):
+    H = qt.num(3) * (1 - 0.2j * (drift == "decay"))
+    model = qh.TransportModel(
+        qt.liouvillian(H) if drift == "Liouvillian" else H, [0.3 * A], qt.basis(3, 0), qt.num(3)
+    )
+    pulse, state = qh.Pulse([(0, 2)], ROWS, 1.5, CONTROLS), model.rho0
+    edge = qt.projection(3, 0, 2) + qt.projection(3, 2, 0)
+    for u, x, laser, leak in [*ROWS.T, [0] * 4]:
+        total = H + u * edge + x * CONTROLS["x"] + laser * A.dag() + np.conj(laser) * A
+        generator = -1j * (qt.spre(total) - qt.spost(total.dag()))
+        state = (0.5 * (generator + (0.09 + leak) * qt.lindblad_dissipator(A))).expm()(state)
+    with pytest.warns(UserWarning, match=r"leaves out the driven rate 'leak'.*pulse\.c_ops"):
+        apart = pulse.hamiltonian(model), pulse.c_ops(model)
+    for H, c_ops in apart, (pulse.liouvillian(model), None):
+        found = qt.mesolve(H, model.rho0, [0, 2], c_ops, options=pulse.solver_options).final_state
+        np.testing.assert_allclose(found.full(), state.full(), atol=1e-8)
+    assert pulse.fluence == pytest.approx(np.square(abs(ROWS)).sum() / 2)
+    assert pulse.controls == ((0, 2), *CONTROLS) and "laser" in str(pulse)
+
+
+def test_its_options_serve_the_solvers_for_kets():
+    model = qh.TransportModel(qt.num(3), [], qt.basis(3, 0), qt.basis(3, 1))
+    pulse = qh.Pulse([(0, 2)], ROWS * [[1], [1], [1], [0]], 1.5, CONTROLS)
+    given = pulse.hamiltonian(model), qt.basis(3, 0), [0, 1.5]  # a rate of zero is not missed
+    options = {"options": pulse.solver_options, "e_ops": model.target}
+    quiet = options | {"options": pulse.solver_options | {"progress_bar": False}}
+    for result in (
+        qt.sesolve(*given, **options),
+        qt.mcsolve(*given, pulse.c_ops(model), ntraj=1, **quiet),
+    ):
+        assert result.expect[0][-1] == pytest.approx(qh.score_pulse(model, pulse).mean, abs=1e-8)
+
+
+@pytest.mark.parametrize(
+    "controls, row, message",
+    [
+        ({"up": A}, 1, "control 'up' must be Hermitian.*'complex'"),
+        ({"up": qh.Control(A)}, 1, "control 'up' must be Hermitian"),
+        ({"up": qt.liouvillian(qt.num(3))}, 1, "control 'up' must be a square operator"),
+        ({"up": qt.QobjEvo(qt.num(3))}, 1, "control 'up' must be a constant"),
+        ({"n": qt.num(3), "z": qt.sigmaz()}, 1, "control 'z' has dims"),
+        ({"z": qt.sigmaz()}, 1, "control 'z' has dims"),
+        ([("n", qt.num(3)), ("n", qt.num(3))], 1, "'n' is repeated"),
+        ({(1, 2): qt.num(3)}, 1, "name must be text"),
+        ([qt.num(3)], 1, "must be a dict"),
+        ({"n": qt.num(3)}, 1j, "real for 'n'"),
+        ({"leak": qh.Control(A, "rate")}, -1, "'leak', but a rate is never negative"),
+    ],
+)
+def test_an_error_names_the_control(controls, row, message):
+    model = qh.TransportModel(qt.num(3), [], qt.basis(3, 0), qt.basis(3, 1))
+    with pytest.raises(ValueError, match=message):
+        qh.Pulse([], [[row]] * len(controls), 1, controls).liouvillian(model)

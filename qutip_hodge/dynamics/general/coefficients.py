@@ -50,8 +50,9 @@ class _Seen(NamedTuple):
 def polynomials(varying: Varying, norms: FloatArray, T: float) -> Polynomials:
     """Return polynomials for the coefficients of parts that have these norms."""
     # An even grid would take an oscillation at its own frequency for a constant.
-    jitter = np.random.default_rng(0).uniform(0.4, 0.6, PROBES)
-    times = (np.arange(PROBES) + jitter) * (T / PROBES)
+    probes = PROBES // 16 if varying.is_costly else PROBES
+    jitter = np.random.default_rng(0).uniform(0.4, 0.6, probes)
+    times = (np.arange(probes) + jitter) * (T / probes)
     fitter = _Fitter(varying, norms, T, _Seen(times, _values(varying, times)))
     known = np.asarray(varying.breakpoints, float)
     edges = np.unique([0, T, *known[(known > 0) & (known < T)]])

@@ -59,6 +59,7 @@ def pmatrix(matrix, kind="pmatrix"):
 
 LIST, SMALL, PLAIN = nested(H), nested(H / 100), lines(H)
 HEAD = " & " + " & ".join(NAMES) + " \\\\\n\\midrule\n"
+ROWS = H.tolist()
 RHO = nested(np.full((4, 4), 0.25))
 PARTS = "{0.real:.4f}{0.imag:+.4f}"
 WIDE = np.column_stack
@@ -171,6 +172,7 @@ def cases(names, table):
         f"coupling={{{{0}}, {{1}}, {{2}}, {{3}}}}\nrho_init={nested(np.eye(4), '{}', ', ')}",
         "PHI": PHI,
         "headed parts": f"Site energies:\n{lines(E[:, None])}\n\nCouplings:\n{lines(J)}",
+        "prose above": f"The matrix is\n{pmatrix(H)}",
         "pmatrix": f"\\[ H = {pmatrix(H)} \\]",
         "factor in an equation": "\\begin{equation}\n\\hat{H}_{s} = 10^{2} \\times "
         + pmatrix(H / 100, "bmatrix")
@@ -187,6 +189,11 @@ def cases(names, table):
         "distance first": "i,j,R (nm),J (cm-1)\n" + pairs("1234", "1.5 ", ","),
         "header in a comment": "# i j distance (A) coupling (cm-1)\n" + pairs("0123", "12.5 "),
         "one frame": frames(1),
+        "banners": f"* A tetramer *\n=====\n{H}\n\nEigenvalues\n170 280 290 500",
+        "import star": f"from numpy import *\nH = array({LIST})\nH = H.astype(complex)",
+        "bare heading": f"DIPOLES\n{lines(np.eye(4, 3))}\n\nHAMILTONIAN\n{PLAIN}",
+        "stars and dates": f"*** 4 x 4 ***\nRef. [12], 01/10/2020\n{PLAIN}\n* see the text",
+        "with errors": "i,j,J err,J\n" + pairs("1234", "0.5 ", ","),
     },
 )
 def test_what_people_type(read, content):
@@ -247,6 +254,12 @@ WITH_ENERGIES = labelled(WIDE([E, J]), " & ", " \\\\").replace("& 0 ", "& --- ")
             tabular("Site & $E_m$" + HEAD + WITH_ENERGIES, "All in cm$^{-1}$"),
             "cm-1",
         ),
+        "the bath's unit": (
+            json.dumps({"b": {"unit": "eV"}, "meta": {"unit": "meV"}, "sites": NAMES, "H": ROWS}),
+            "meV",
+        ),
+        "TOML": (f'[a]\nunit = "eV"\n[b]\nunit = "THz"\nsites = {list(NAMES)}\nH = {LIST}', "THz"),
+        "energies among pairs": (re.sub(r"(\w+) \1", r"\1", "# eV\n" + pairs(NAMES)), "eV"),
         "named pairs": ("# meV\n" + pairs(NAMES), "meV"),
         "headed pairs": ("from,to,rate (1/ps),V (eV)\n" + pairs(NAMES, "2 ", ","), "eV"),
         "energy column": (f",{','.join(NAMES)},Energy (meV)\n" + labelled(WIDE([J, E])), "meV"),
@@ -283,6 +296,8 @@ def test_residue_numbers_are_labels(read):
         "entry": (f"H = [{PLAIN}];\n@", "H(1,2) = 5;"),
         "loop": (f"H = np.array({LIST})\nfor i in range(4):\n    @", "H[i, i] -= 100"),
         "diagonal": (f"H = np.array({LIST})\n@", "np.fill_diagonal(H, 0)"),
+        "condition": (f"H = [{PLAIN}];\n@", "if shift, H = H - eye(4); end"),
+        "at the prompt": (f"{DISPLAY}@", "H = H*2"),
         "Julia": (f"H = [{PLAIN}]\n@", "H .*= 2"),
         "Mathematica": (f"h = {nested(H, '{}')};\n@", "h[[1, 1]] = 0;"),
         "key": (f'p = {{"H": np.array({LIST})}}\n@', 'p["H"] *= 2'),
@@ -317,6 +332,15 @@ def test_text_that_changes_the_numbers_is_named_and_can_be_removed(read, content
         "two headings": (f"A:\n{lines(2 * H)}\nB:\n{PLAIN}", "'A', 'B'", {"sheet": "B"}),
         "two equations": (f"$A={pmatrix(J)}$\n\n$B={pmatrix(H)}$", "'B'", {"sheet": "B"}),
         "a part": (f"H0 = {LIST}\nH = H0 + V", "line 5 has 'H = H0 + V'", {"sheet": "H0"}),
+        "scaled copy": (f"A = {LIST}\nB = 100 * A", "'B = 100 * A'", {"sheet": "A"}),
+        "changed copy": (f"H0 = {LIST}\nH = H0.copy()\nH[0, 0] += 1", "line 6", {"sheet": "H0"}),
+        "a constant's unit": (f"# in meV ps\nhbar = 0.66\nH = {LIST}", "meV", {"unit": "cm-1"}),
+        "unknown column": (
+            f",Qy,{','.join(NAMES)}\n" + labelled(WIDE([E, J])),
+            "'with-energies'",
+            {"layout": "with-energies"},
+        ),
+        "late frame": (frames(1, 100), "frame=0", {"frame": 0}),
         "no header": (pairs("1234", "12.5 "), "3, 4", {"column": 4}),
         "two values": ("i j J_TrEsp J_dip\n" + pairs("1234", "7 "), "J_dip", {"column": "J_dip"}),
         "names and no header": (pairs(NAMES, "12.5 "), "3, 4", {"column": "4"}),
@@ -343,11 +367,37 @@ def test_small_energies_with_no_name_need_the_layout(read):
     assert_matrix(read(content, layout="with-energies"), H - 250 * np.eye(4))
 
 
-def test_energies_that_are_changed_must_be_given(read):
-    content = f"E = np.array({E.tolist()}) + shift\nJ = {nested(J)}"
-    with pytest.raises(ValueError, match=r"shift.*site_energies="):
+@cases(
+    "content",
+    {
+        "changed": f"E = np.array({E.tolist()}) + shift\nJ = {nested(J)}",
+        "by name": json.dumps({"energies": dict(zip(NAMES, E, strict=True)), "J": J.tolist()}),
+        "too few": f"site_energies = [310, 480, 190]\nJ = {nested(J)}",
+    },
+)
+def test_energies_that_cannot_be_used_must_be_given(read, content):
+    with pytest.raises(ValueError, match="site_energies="):
         read(content)
     assert_matrix(read(content, site_energies=E), H)
+
+
+def test_a_further_column_is_not_taken_for_energies(read):
+    with pytest.raises(ValueError, match="or else remove it"):
+        read(lines(WIDE([J, [1.5, 2.5, 1.2, 3.3]])))
+    content = f",{','.join(NAMES)},dipole strength\n" + labelled(WIDE([J, E]))
+    assert_matrix(read(content, site_energies=2 * E), J + np.diag(2 * E))
+
+
+def test_a_row_of_energies_follows_the_order_of_the_columns(read):
+    body = labelled(J[:, ::-1])
+    assert_matrix(read(f",{','.join(NAMES[::-1])}\n{body}\nE,{lines([E[::-1]], ',')}"), H)
+
+
+def test_energies_alone_in_ev_need_the_unit(read):
+    content = json.dumps({"energies_eV": (E / 100).tolist(), "J": J.tolist()})
+    with pytest.raises(ValueError, match="unit='eV'"):
+        read(content, None)
+    assert_matrix(read(content, "eV"), J + np.diag(E / 100))
 
 
 def test_a_converting_factor_must_go(read):
@@ -360,6 +410,7 @@ def test_a_converting_factor_must_go(read):
     "content, message",
     {
         "symbol": (f"sx = [[0, 1], [1, 0]]\nH = {LIST.replace('480', 'e2')}", "line 3 holds 'e2'"),
+        "typing error": ("H = [[1, 2, 3], [2, 3, 5], [3, 1, 6]]", "not symmetric"),
         "sum": (f"H = {LIST.replace('480', '400 + 80')}", r"'400 \+ 80'"),
         "function": (f"H = np.triu(np.array({LIST}))", "np.triu"),
         "whole numbers": (f"H = np.array({LIST}, dtype=int)", "not applied"),
@@ -373,6 +424,7 @@ def test_a_converting_factor_must_go(read):
         "two factors": (f"100 *\n100 *\n{PLAIN}", "line 2"),
         "error bars": (pmatrix(H).replace("480", "480 \\pm 5"), "line 3"),
         "unit key": (json.dumps({"unit": "hartree", "H": H.tolist()}), "not supported"),
+        "scaled unit": (json.dumps({"unit": "1000 cm-1", "H": ROWS}), "not applied"),
         "unit in a name": (f"H_au = {LIST}", "not supported"),
         "siunitx": (tabular(lines(H, "&", row="{}\\\\"), "\\si{\\micro\\eV}"), "not supported"),
         "wavelengths": (f",{','.join(NAMES)},E (nm)\n" + labelled(WIDE([J, E])), "nm"),

@@ -15,7 +15,7 @@ _POWER = r"(?:10+(?![\d.])|1(?:\.0*)?e[+-]?\d|0\.0*1\b)"
 _SCALING = re.compile(
     rf"(?<![\w.*])(?<!\d )(?:[×*] ?\(?\.?\d|x ?{_POWER})|[a-z)\]] ?(?:×|/ ?(?={_POWER})) ?\d"
     r"|\b(?:times|(?:multipl|divid|scale)\w*(?: \w+){0,4} (?:by|with)(?: a factor(?: of)?)?) \.?\d"
-    rf"|\bunits? of {_POWER}|[(\[]10 ?\^|\bin (?:hundreds|thousands)\b"
+    rf"|\b(?:units?|factor)(?: of|:| ?=) ?{_POWER}|[(\[]10 ?\^|\bin (?:hundreds|thousands)\b"
     r"|^\W*(?:(?:energy|common|overall|unit)[ _])?(?:scal(?:e|ing)[ _]?)?"
     r"(?:scal(?:e|ing)|(?:pre)?factor|multiplier)(?: is)?[\s\"':=,;]+"
     r"(?!1(?:\.0*)?(?![\d.e]))-?\.?\d",
@@ -29,7 +29,7 @@ _OPERATOR = re.compile(
     re.IGNORECASE,
 )
 _BESIDE = re.compile(r"(?<!\S)(?:[\d.e+-]*\d ?[*×] ?(?!$)|[*×/+] ?[\d(]|\* ?[a-z]\w*$|x ?10+$)")
-_CHANGE = re.compile(r"([\w.]+) ?(?:[(\[].*[)\]] ?=|\.?[-+*/]=|=.*\b\1\b)")
+_CHANGE = re.compile(r"[> ]*([\w.]+) ?(?:[(\[].*[)\]] ?=|\.?[-+*/]=|=.*\b\1\b)")
 
 
 def factor_around(before: str, after: str) -> float | None:
@@ -83,7 +83,7 @@ def changes_numbers(aside: Aside) -> bool:
         return not is_site and bool(_SCALING.search(text) or _BESIDE.search(text))
     if _SCALING.search(text):
         return True
-    if aside.kind is Kind.COMMENT:
+    if aside.kind is Kind.COMMENT or text[:1] == text[-1:] == "*":
         return False
     change = _CHANGE.match(text[:200])
     is_changed = change and hamiltonian_rank(change[1]) and re.search(r"=.*\w", text[:200])

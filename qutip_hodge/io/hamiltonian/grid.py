@@ -78,9 +78,10 @@ class Grid:
     exact: bool = False
     #: What the file multiplies every number by.
     factor: float = 1.0
-    #: Why it cannot be read, and why it should not be unless it is asked for by name.
+    #: Why it cannot be read.
     flaw: str | None = None
-    doubt: str | None = None
+    #: Gives any reason why it should be read only if it is asked for by name.
+    doubt: Callable[[], str | None] = lambda: None
     #: Gives the text that belongs to no row.
     asides: Callable[[], Iterable[Aside]] = tuple
     notes: Sequence[str] = ()
@@ -112,7 +113,7 @@ class Grid:
             if row.is_comment:
                 text, kind = row.text.strip(), Kind.COMMENT
             for name in ignored if row.line in used else ():
-                text = text.replace(name, "")
+                text = text.replace(name, "") if len(name) > 3 else text
             found.setdefault((text, row.line), Aside(row.line, text, kind))
         return sorted(found.values(), key=lambda aside: aside.line)
 

@@ -24,7 +24,8 @@ SETTING = (
 _HAMILTONIAN = re.compile(r"(?<![A-Za-z])(?:H(?:s|sys|e|el|exc?|mat|fmo)?|h|[Hh]am)(?![a-z])")
 _SOMETHING_ELSE = re.compile(
     r"(?<![a-z])(?:rho|ρ|densit|dipole|position|coord|dist(?:ance|s?\b)|rates?\b|overlap|dims\b"
-    r"|eig(?:en|v)|pauli|(?:s|sigma ?|σ)[xyz]\b|correlation|covariance|lindblad|c ops)"
+    r"|eig(?:en|v)|pauli|init|wavelength|strength|total|"
+    r"(?:s|sigma ?|σ)[xyz]\b|correlation|covariance|lindblad|c ops)"
 )
 
 
@@ -40,12 +41,18 @@ def names_energies(name: str) -> bool:
 
 def names_coupling(name: str) -> bool:
     """Tell whether a column's name is that of a matrix element."""
-    return bool(_COUPLING.fullmatch(name)) and not names_something_else(name)
+    is_spread = re.search(r"(?<![a-z])(?:std|sd|sem|err|sigma|uncert|varia)", name.lower())
+    return bool(_COUPLING.fullmatch(name)) and not is_spread and not names_something_else(name)
 
 
 def names_labels(name: str) -> bool:
     """Tell whether a name is that of the sites' labels."""
     return bool(_LABELS.fullmatch(name))
+
+
+def names_list(name: str) -> bool:
+    """Tell whether a variable is the energies or the labels that go with a matrix."""
+    return names_energies(last_part(name)) or names_labels(last_part(name))
 
 
 def names_setting(name: str) -> bool:

@@ -146,6 +146,12 @@ def _read(
                 f"its factor, {reading.factor:.6g}, seems to convert {unit} to another unit; "
                 "remove it"
             )
+        largest = abs(reading.matrix.diagonal()).max(), abs(reading.matrix).max()
+        if reading.has_separate_energies and known == "eV" != given and largest[0] < largest[1]:
+            raise ValueError(
+                "its couplings exceed its site energies, so they may not be in eV as well; "
+                "convert them to one unit, or give unit='eV' (--unit) if they are"
+            )
         frames = np.array(reading.frames or [reading.matrix]) * reading.factor
         if site_energies is not None and frames.diagonal(0, 1, 2).real.any():
             raise ValueError(
@@ -179,7 +185,8 @@ def _skipped(text: Sequence[Aside]) -> tuple[str, ...]:
     lines = dict.fromkeys(
         (aside.line, aside.text) for aside in text if aside.kind not in (Kind.LABEL, Kind.NAME)
     )
-    return tuple(f"{line}: {words}" for line, words in sorted(lines) if words)
+    cut = ((line, words if len(words) < 200 else words[:200] + "...") for line, words in lines)
+    return tuple(f"{line}: {words}" for line, words in sorted(cut) if words)
 
 
 def _rounding_notes(matrix: np.ndarray, unit: str) -> list[str]:

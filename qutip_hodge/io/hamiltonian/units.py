@@ -71,14 +71,19 @@ def without_units(text: str) -> str:
 
 def unit_in_name(name: str) -> bool:
     """Tell whether a variable's name states its unit, as H_cm does."""
-    return bool(_mentions([name])[0])
+    return any(_UNIT.search(clause) for clause in _clauses([name]))
+
+
+def is_power_of_ten(factor: float) -> bool:
+    """Tell whether a factor only moves the decimal point."""
+    return f"{factor:.3e}".startswith("1.000")
 
 
 def is_conversion(factor: float, unit: str) -> bool:
     """Tell whether a factor is the one that turns `unit` into another, powers of ten aside."""
     ratios = [ENERGY_UNITS[unit] / size for size in (*ENERGY_UNITS.values(), *_OTHER_SIZES)]
-    is_round = f"{factor:.3e}".startswith("1.000")
-    return not is_round and any(abs(factor / ratio - 1) < 0.005 for ratio in ratios if ratio != 1)
+    is_near = any(abs(factor / ratio - 1) < 0.005 for ratio in ratios)
+    return is_near and abs(factor - 1) > 0.005 and not is_power_of_ten(factor)
 
 
 def file_unit(asides: Iterable[Aside], given: str | None) -> str | None:

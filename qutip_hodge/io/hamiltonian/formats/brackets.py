@@ -8,20 +8,23 @@ from functools import cached_property
 from ..limits import MAX_BRACKETS, MAX_NESTING, check_limit
 
 _PYTHON = re.compile(r"^[ \t]*(?:import \w|from [\w.]+ import |def \w)|\b(?:np|numpy)\.", re.M)
-_STRING = r"""(?P<string>"(?:[^"\\\n]|\\.)*+"|(?<![\w\])}.'])'[^'\n]*+')"""
+_STRING = r"""(?P<string>(?<!\\)"(?:[^"\\\n]|\\.)*+"|(?<![\w\])}.'])'[^'\n]*+')"""
 _CONTINUATION = r"(?P<joint>(?:\.\.\.|\\|&)[ \t]*+(?:%.*)?\n)"
+_BANNER = r"^[ \t]*+(?:[-=*_~]{3,}+|\*[^\d\n]*\*)[ \t]*$"
 _BLOCKS = ('"""', '"""'), ("'''", "'''"), ("#=\\s", "=#")
 _FOREIGN_BLOCKS = (r"\(\*(?!\))", r"\*\)"), (r"/\*", r"\*/"), (r"%\{[ \t]*\n", r"%\}")
 # Before a lone number or MatrixForm, these marks are operators.
 _FOREIGN_COMMENT = r"|(?<![\w!])!(?!=).*|(?:%|//)(?! ?(?:[\d.]+|N|MatrixForm)[ ;]*$).*"
 _MATRIX_STRING = re.compile(r"""(?<=mat\(|rix\()("{3}|["'])([-+\d\s.,;ej]++)\1""")
 _BRACKET = re.compile(r"[\[\](){}]")
+_IN_A_TITLE = re.compile(r"(?<=[a-zA-Z] )\([a-zA-Z][\w .]{0,80}\n")
 _CLOSERS = {"[": "]", "(": ")", "{": "}"}
 
 
 def _lexer(blocks: tuple[tuple[str, str], ...], comment: str = "") -> re.Pattern[str]:
     spans = "|".join(rf"{opener}(?s:.*?)(?:{closer}|\Z)" for opener, closer in blocks)
-    return re.compile(rf"(?P<comment>{spans}|#.*{comment})|{_STRING}|{_CONTINUATION}", re.M)
+    comment = rf"(?P<comment>{spans}|#.*|{_BANNER}{comment})"
+    return re.compile(f"{comment}|{_STRING}|{_CONTINUATION}", re.MULTILINE)
 
 
 _PYTHON_LEXER, _OTHER_LEXER = _lexer(_BLOCKS), _lexer(_BLOCKS + _FOREIGN_BLOCKS, _FOREIGN_COMMENT)
@@ -82,7 +85,7 @@ class Source:
     """A text, with `code` lacking its comments and `mask` the insides of its strings too."""
 
     def __init__(self, text: str) -> None:
-        self.text = text
+        self.lines = text.split("\n")
         self._newlines = [match.start() for match in re.finditer("\n", text)]
         self.comments: list[tuple[int, str]] = []
         text = _MATRIX_STRING.sub(lambda m: f"[{m[2]}]".center(len(m[0])), text)
@@ -108,6 +111,8 @@ class Source:
         check_limit(sum(map(self.mask.count, "[({")), MAX_BRACKETS, "pairs of brackets")
         stack = [self.root]
         for match in _BRACKET.finditer(self.mask):
+            if match[0] == "(" and len(stack) == 1 and _IN_A_TITLE.match(self.mask, match.start()):
+                continue
             if match[0] in _CLOSERS:
                 stack.append(Group(self.mask, match.start(), len(self.mask), stack[-1]))
                 stack[-2].children.append(stack[-1])

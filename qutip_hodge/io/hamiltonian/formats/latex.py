@@ -25,7 +25,7 @@ _LAYOUT = re.compile(
     rf"{_OPTION}|label|cite[pt]?|noalign|begin|end|multirow{_ARGUMENT})(?:{_ARGUMENT}|\*)"
     r"|\\(?:text(?:bf|it|rm|sf|tt|normal)?|math(?:bf|it|rm|sf|cal)|bm|boldsymbol|emph|underline|bf"
     r"|it|rm|bfseries|boldmath|num|tablenum|si|unit|mbox|hat|centering|small|displaystyle|nonumber"
-    r"|ensuremath)(?![a-zA-Z])|\\(?:left|right|[bB]igg?[lr]?)\s*[()\[\].]|\\[!()\[\]]|\$"
+    r"|ensuremath|caption)(?![a-zA-Z])|\\(?:left|right|[bB]igg?[lr]?)\s*[()\[\].]|\\[!()\[\]]|\$"
 )
 _RESPELLED = [
     (re.compile(pattern), spelling)
@@ -37,12 +37,14 @@ _RESPELLED = [
         r"\\(?:times|cdot)(?![a-z])": "×",
         r"\\(?:tothe|textsuperscript)": "^",
         r"\\(?:SI|qty)\{([^{}]*)\}": r"\1 ",
+        r"\\([a-zA-Z]+)\{": r" \1 ",
         r"\\([a-zA-Z]+)": r" \1",
         r"[{}\\]": "",
     }.items()
 ]
 _MATH_EDGE = re.compile(
     r"\$|\\[\[\]]|\\(?:begin|end)\{(?:equation|align|eqnarray|gather|displaymath)\w*\*?\}|\n\s*\n"
+    r"|(?<![\\\w])[a-zA-Z]{2,20} [a-z]{2,20}[:.]? *\n"
 )
 _FLOAT_EDGE = re.compile(r"\\(?:begin|end)\{(?:sideways)?table\*?\}")
 

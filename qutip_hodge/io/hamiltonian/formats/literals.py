@@ -17,7 +17,7 @@ WRAPPER = (
     r"|Hermitian|Symmetric|MatrixForm|SparseArray|sparse|full|double)(?:\{[\w, {}]*\})?"
 )
 _CALLED = re.compile(rf"(?<![\w.])(?:{WRAPPER}\s*|(?:Complex|Float)F?\d*)$")
-_NO_CHANGE = re.compile(
+NO_CHANGE = re.compile(
     r"\.(?:astype\((?:\w+\.)?(?:float|complex)\d*\)|copy\(\)|reshape\([\w, ()-]*\))"
     r"|// *(?:N|MatrixForm)\b"
 )
@@ -111,7 +111,7 @@ def _literal(source: Source, group: Group, lines: list[tuple[int, str]]) -> Lite
         words = (_LISTED_CELL if "," in text.rstrip(", \t\n") else _CELL).findall(text)
         check_limit(len(words), MAX_ROWS, "cells in a row")
         wide += len(words) > MAX_COLUMNS
-        check_limit(wide, MAX_SITES, "sites")
+        check_limit(len(words) if wide > 2 else 0, MAX_SITES, "sites")
         cells: list[Cell] = []
         for word in map(str.strip, words):
             cell = word.strip("\"'") if word[0] in "\"'" else parse_cell(word, ".")
@@ -121,7 +121,7 @@ def _literal(source: Source, group: Group, lines: list[tuple[int, str]]) -> Lite
                     line = source.line(max(start, source.code.find(word, start, group.end)))
                     flaw = f"line {line} holds {quoted(word)}; put a finite number there"
             cells.append(cell)
-        if cells:
+        if any(cell != "" for cell in cells):
             rows.append(Row(source.line(start), cells))
     is_matrix = len(rows) > 1 and any(len(row.cells) > 1 for row in rows)
     return Literal(group, rows, is_matrix, flaw)
@@ -172,7 +172,7 @@ def _holds_it_whole(
 
 
 def _apply(source: Source, literal: Literal, before: str, after: str, group: Group) -> None:
-    before, rest = _CALLED.sub("", before[-300:]), _NO_CHANGE.sub("", after)
+    before, rest = _CALLED.sub("", before.strip()[-300:]), NO_CHANGE.sub("", after.strip()[:300])
     if not re.sub(r"\bin\b|[\s().]", "", without_units(rest)):
         literal.words.append(rest)
         rest = ""

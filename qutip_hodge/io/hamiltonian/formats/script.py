@@ -1,25 +1,35 @@
 """From a script, a JSON file or a program's input to the matrices that it spells out."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
+from itertools import islice
 from typing import NamedTuple
 
 from ..cells import parse_cell, quoted
-from ..factors import changes_numbers, not_applied
+from ..factors import changes_numbers, factor_around, not_applied
 from ..grid import Aside, Grid, Kind, Row, Tables, named_tables
 from ..limits import MAX_MATRICES, check_limit
-from ..names import SETTING, hamiltonian_rank, last_part, names_energies, names_labels
-from ..units import unit_in_name
-from .brackets import Group, Source
-from .literals import WRAPPER, Literal, find_literals, read_surroundings
+from ..names import (
+    SETTING,
+    hamiltonian_rank,
+    last_part,
+    names_energies,
+    names_list,
+    names_something_else,
+)
+from ..units import is_power_of_ten, unit_in_name
+from .brackets import Source
+from .literals import NO_CHANGE, WRAPPER, Literal, find_literals, read_surroundings
 
+_LAST_NAME = re.compile(r"(\w[\w ]*?)[\"']?\s*(?:: ?[\w.]+ ?=|<-|[=:])(?!\s*- )[^=:\[]*\Z")
 _NAME = r"(?<![\w.])[^\W\d][\w.]*+"
 _INDEX = r"[\[(][^\n=]{0,100}[\])](?:\.\w+)?"
 _STATEMENT = re.compile(
-    rf"(?P<name>{_NAME})(?P<part> ?{_INDEX})?(?:, ?\w+){{0,5}}[ \t]*+(?P<by>\.?[-+*/^@]{{0,2}})"
-    r"(?:=(?!=)|<-)|\b(?P<returned>return)\b"
-    rf"|(?:fill_diagonal\(|copyto\(|put\(|\.at\(|\w!\(|\bout ?=|To\[)\s*(?P<changed>{_NAME})"
+    rf"(?P<name>{_NAME})(?P<part> ?{_INDEX})?(?:(?P<among>(?=(?:, ?\w+){{1,5}} *=(?!=)))"
+    r"|[ \t]*+(?P<by>\.?[-+*/^@]{0,2})(?:=(?!=)|<-))|\breturn\b"
+    r"|(?:fill_diagonal\(|copyto\(|put\(|\.at\(|lmul!\([\w.]*,|\w!\(|\bout ?=|To\[)"
+    rf"\s*(?P<changed>{_NAME})"
     rf"|(?P<owner>{_NAME})(?:(?<=\.fill)|(?<=\.sort)|(?<=\.resize)|(?<=\.append)|(?<=\.pop)"
     r"|(?<=[a-z]_))\("
 )
@@ -28,7 +38,8 @@ _SETTING = re.compile(
 )
 _BARE_NUMBERS = re.compile(r"^[ \t]*+[^\s\[({~=]{0,20}?[-+]?\.?\d[-+\d.,;eE \t*]*+$", re.M)
 _ABOUT_ENERGY = re.compile(r"hamiltonian|energies|couplings|\bunits\b", re.IGNORECASE)
-_CONVERSION = re.compile(r"conver|->|→|\b(?:in)?to\b", re.IGNORECASE)
+_ABOUT_THE_FILE = re.compile(r"\b(?:meta\w*|info|header|attrs|general|units)\W*$", re.IGNORECASE)
+_ABOUT_CONSTANTS = re.compile(r"conver|->|→|\b(?:in)?to\b|constant|hbar|boltzmann", re.IGNORECASE)
 
 
 class _Statement(NamedTuple):
@@ -49,27 +60,31 @@ def script_tables(text: str, notes: list[str]) -> Tables:
         item for item in find_literals(source, source.root) if item.group.is_closed or not item.flaw
     ]
     matrices = [item for item in literals if item.is_matrix]
-    lists = [item for item in literals if not item.is_matrix and item.rows]
-    check_limit(len(matrices), MAX_MATRICES, "matrices")
+    lists = [item for item in literals if not item.is_matrix and _may_matter(source, item)]
     bare = list(_BARE_NUMBERS.finditer(source.root.outline))
     if not any(map(_has_numbers, matrices)) and (len(bare) > 1 or len(lists) > MAX_MATRICES):
         return {}
-    for literal in matrices + lists[:MAX_MATRICES]:
+    check_limit(len(matrices + lists), MAX_MATRICES, "matrices")
+    for literal in matrices + lists:
         read_surroundings(source, literal)
     matrices = [item for item in matrices if _has_numbers(item) or hamiltonian_rank(_name(item))]
-    flat = [item for item in lists if _has_numbers(item) and hamiltonian_rank(_name(item))]
-    if len({_name(item) for item in flat}) < len(flat):
-        flat = []  # They are rows, one a line.
+    beside = [item for item in lists if names_list(_name(item))]
+    # A list with the name of another literal is a row or the diagonal, and no flat matrix.
+    names = Counter(map(_name, matrices + lists))
+    flat = [item for item in lists if _has_numbers(item) and names[_name(item)] == 1]
+    flat = [item for item in flat if hamiltonian_rank(last_part(_name(item)))]
     if not matrices + flat:
         return {}
-    parts = [last_part(_name(item)) for item in lists]
-    beside = [
-        item
-        for item, part in zip(lists, parts, strict=True)
-        if names_energies(part) or names_labels(part)
-    ]
     script = _Script(source, matrices + flat + beside, bare, notes)
     return named_tables((_name(item), script.grids(item)) for item in script.literals)
+
+
+def _may_matter(source: Source, literal: Literal) -> bool:
+    """Tell by a glance at its name whether a list may be a matrix, energies or labels."""
+    start = literal.group.start
+    found = _LAST_NAME.search(source.code[max(0, start - 80) : start])
+    name = found[1].split()[-1] if found and literal.rows else ""
+    return names_list(name) or hamiltonian_rank(name) > 0
 
 
 def _has_numbers(literal: Literal) -> bool:
@@ -102,6 +117,8 @@ class _Script:
         source = self.source
         for match in _STATEMENT.finditer(source.mask):
             group = source.enclosing(match.start())
+            if match["among"] is not None and group.opener == "(":
+                continue
             end = min(group.item(match.end())[1], match.end() + 300)
             text = source.code[match.start() : max(end, match.end())]
             name = match["name"] or match["changed"] or match["owner"] or "return"
@@ -120,7 +137,7 @@ class _Script:
             exact=literal.is_matrix,
             factor=literal.factor,
             flaw=flaw,
-            doubt=self._successor(literal),
+            doubt=lambda: self._successor(literal),
             asides=lambda: self._asides(literal),
             notes=self.notes,
         )
@@ -131,8 +148,13 @@ class _Script:
         for match in self.bare:
             cells = [parse_cell(word, ".") for word in match[0].replace(",", " ").split()]
             is_numbers = all(isinstance(cell, float) for cell in cells)
+            line = source.line(match.start())
+            above = self.code_lines[max(0, line - 100) : line] if is_numbers else []
+            heading = next((text for text in reversed(above) if re.search(r"[a-z]{3}|]", text)), "")
+            if names_something_else(heading):
+                continue
             if is_numbers and cells not in (count[-1:], count[-1:] * 2, count[1:], count[:-1]):
-                return not_applied(f"line {source.line(match.start())}", match[0])
+                return not_applied(f"line {line}", match[0])
         for position in source.strays:
             if source.mask[position] != ")":
                 line, mark = source.line(position), source.mask[position]
@@ -164,41 +186,55 @@ class _Script:
         name, end = literal.path[0], self._scope_end(literal)
         rank = hamiltonian_rank(_name(literal))
         word = rf"(?<![\w.]){re.escape(name)}\b"
-        diagonal = r"(?:\w+\.)?[dD]iag\w*[(\[]([\w.]+)[)\]]"
         for target, statements in self.statements.items():
             their_rank = 2 if target == "return" else hamiltonian_rank(target)
-            for other in statements if their_rank >= max(rank, 1) and target != name else []:
+            is_alias = False
+            for other in statements if target != name else []:
                 value = "".join((other.value or other.text).split())
-                total = re.fullmatch(rf"{diagonal}\+{word}|{word}\+{diagonal}", value)
-                if _is_copy(other.value, name) or (
-                    total and names_energies(last_part(total[1] or total[2]))
-                ):
+                if _is_copy(other.value, name) or _adds_energies(value, word):
+                    is_alias = target != "return"
                     continue
-                is_used = literal.group.end <= other.start < end and re.search(word, value)
-                # H_cm times a constant is the same Hamiltonian in another unit.
-                operators = r"(?<!\de)[-+]" if unit_in_name(name) else r"[-+*/]"
-                is_other = rank == 0 and their_rank == 2 and target != "return"
-                if re.search(operators, value) if is_used else is_other:
+                if literal.group.end <= other.start < end and (used := re.search(word, value)):
+                    bare = re.sub(rf"{WRAPPER}\(@\)", "@", value.replace(used[0], "@", 1))
+                    factor = factor_around(*bare.split("@", 1))
+                    # H_cm times a constant is the same Hamiltonian in another unit.
+                    has_unit = unit_in_name(name)
+                    is_scaled = factor and (not has_unit or is_power_of_ten(factor))
+                    operator = re.search(r"(?<!\de)[-+]" if has_unit else r"[-+*/]", value)
+                    is_doubt = is_scaled or (operator and their_rank >= max(rank, 1))
+                else:
+                    is_doubt = rank == 0 and their_rank == 2 and target != "return"
+                if is_doubt or (is_alias and (other.value is None or target in value)):
                     text = quoted(" ".join(other.text.split()))
                     return f"line {self.source.line(other.start)} has {text}, which is not applied"
         return None
 
     def _settings(self, literal: Literal) -> Iterator[Aside]:
         """Yield the keys such as "unit" and "scale" that bear on a literal."""
-        source = self.source
-        holders = literal.group.holders()
-        rivals = {group for other in self.literals if (group := _object(other)) not in holders}
-        for match in _SETTING.finditer(source.code):
-            group = source.enclosing(match.start())
-            if group in rivals or (group.opener == "(" and group not in holders):
+        source, holders = self.source, literal.group.holders()
+        section = self._section(source.line(literal.span[0]))
+        for match in islice(_SETTING.finditer(source.code), MAX_MATRICES):
+            group, line = source.enclosing(match.start()), source.line(match.start())
+            if group in holders:
+                owner = "" if group.parent else self._section(line).removeprefix(section)
+            else:
+                owner = source.code[max(0, group.start - 30) : group.start + 1]
+            if owner and not _ABOUT_THE_FILE.search(owner):
                 continue
             end = min(group.item(match.end())[1], match.end() + 300)
             value = re.sub(r"[\"'{}]", "", source.code[match.end() : end]).strip()
-            aside = Aside(source.line(match.start()), f"{match[1]}: {value}", Kind.TITLE)
+            aside = Aside(line, f"{match[1]}: {value}", Kind.TITLE)
             # What is done with a variable shows in the statements that use it.
-            is_used = len(re.findall(rf"\b{match[1]}\b", source.mask)) > 1
-            if not (is_used and changes_numbers(aside)):
+            uses = re.finditer(rf"\b{match[1]}\b", source.mask)
+            if not (changes_numbers(aside) and any(islice(uses, 1, 2))):
                 yield aside
+
+    def _section(self, line: int) -> str:
+        """Return the heading of an INI file's section, or the YAML key, that a line is under."""
+        is_indented = self.code_lines[line - 1][:1].isspace()
+        pattern = r"\[[a-zA-Z][\w.]*\]\s*" + r"|\w+:\s*" * is_indented
+        above = reversed(self.code_lines[max(0, line - 1000) : line - 1])
+        return next((text for text in above if re.fullmatch(pattern, text)), "")
 
     def _lines_above(self, literal: Literal) -> range:
         """Return the comments and titles between a literal and the code before it."""
@@ -209,7 +245,7 @@ class _Script:
 
     def _header(self, literal: Literal) -> Iterator[Row]:
         lines = self._lines_above(literal)[-3:]
-        texts = self.source.text.split("\n", lines.stop)
+        texts = self.source.lines
         for line in lines:
             words = re.sub(r"^\W+", "", texts[line - 1]).replace(",", " ").split()
             is_comment = not self.code_lines[line - 1].strip()
@@ -224,14 +260,21 @@ class _Script:
         has_code_after = any(map(_is_code, self.code_lines[last:]))
         stop = last + 1 if has_code_after else len(self.code_lines) + 1
         opening = next((n for n, line in enumerate(self.code_lines) if _is_code(line)), 0)
+        # The comments right above the first statement are about that statement.
+        while opening and not self.code_lines[opening - 1].strip() and source.lines[opening - 1]:
+            opening -= 1
         yield from settings
         yield from (Aside(first, words, Kind.NAME) for words in literal.words if words.strip())
         for position, comment in source.comments:
             for line, text in enumerate(comment.split("\n"), start=source.line(position)):
                 is_alone = not self.code_lines[line - 1].strip()
-                is_general = is_alone and line < first and not _CONVERSION.search(text)
-                is_general = is_general and bool(line <= opening or _ABOUT_ENERGY.search(text))
-                kind = Kind.COMMENT if above.start <= line < stop or is_general else Kind.OTHER
+                is_general = line < first and (line <= opening or _ABOUT_ENERGY.search(text))
+                is_ours = above.start <= line <= last or (
+                    is_alone
+                    and (is_general or last < line < stop)
+                    and not _ABOUT_CONSTANTS.search(text)
+                )
+                kind = Kind.COMMENT if is_ours else Kind.OTHER
                 if re.search(r"\w", text):
                     yield Aside(line, text.strip(), kind)
         taken = {aside.line for aside in settings}
@@ -243,14 +286,17 @@ class _Script:
                 for piece in (head, tail):
                     if re.search(r"\w", piece):
                         kind = Kind.OTHER if _is_code(piece) else Kind.TITLE
-                        yield Aside(line, piece.strip(" \t,;")[:200], kind)
+                        yield Aside(line, piece.strip(" \t,;"), kind)
             elif line not in taken and re.search(r"\w", code):
                 is_title = above.start <= line < stop and not code.startswith(("import", "from"))
                 yield Aside(line, code.strip(), Kind.TITLE if is_title else Kind.OTHER)
 
 
-def _object(literal: Literal) -> Group | None:
-    return next((group for group in literal.group.holders()[1:] if group.opener == "{"), None)
+def _adds_energies(value: str, word: str) -> bool:
+    """Tell whether an expression is diag(E) + J, which is what the two lists are read as."""
+    diagonal = r"(?:\w+\.)?[dD]iag\w*[(\[]([\w.]+)[)\]]"
+    total = re.fullmatch(rf"{diagonal}\+{word}|{word}\+{diagonal}", value)
+    return total is not None and names_energies(last_part(total[1] or total[2]))
 
 
 def _is_code(line: str) -> bool:
@@ -258,5 +304,6 @@ def _is_code(line: str) -> bool:
 
 
 def _is_copy(value: str | None, name: str) -> bool:
-    pattern = rf"(?:{WRAPPER}[(\[])*{re.escape(name)}(?:,dtype=[\w.]*(?:float|complex)\d*|[)\]])*"
-    return value is not None and bool(re.fullmatch(pattern, "".join(value.split())))
+    ending = r",dtype=[\w.]*(?:float|complex)\d*|,dims=[\w\[\],]*|[)\]]"
+    pattern = rf"(?:{WRAPPER}[(\[])*{re.escape(name)}(?:{ending})*+"
+    return bool(re.fullmatch(pattern, NO_CHANGE.sub("", "".join((value or "").split()))))

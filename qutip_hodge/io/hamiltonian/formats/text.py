@@ -23,7 +23,12 @@ _RULE = re.compile(r"[\s|:+]*(?:---|===)[\s|:+=-]*")
 _BRACKETED = re.compile(r"\s*(?:- )?[\[{][\s\[{]*[-+−.\d]")
 _SPARSE_ENTRY = re.compile(rf"\s*\((\d+), ?(\d+)\)\s+([+-]?{REAL}(?:[+-]{REAL}[ij])?)\s*")
 _NUMBERS = re.compile(r"\s*(?:\S{1,20}?[\s,;|]+)?[-+−(]*\.?\d[-+−\d\s.,;|()eEdDij]*+")
-_HEADING = re.compile(r"\s*(?:([^\W\d][^:=,;]{0,60}?)\s*[:=]|\[(\w[\w ]{2,60})\]|[$&](\w+))\s*")
+_LONE_NUMBER = re.compile(
+    r"^[ \t]*+[-+]?\d++(?:[.,]\d*+)?(?:[eEdD][-+]?\d+)?[ \t,;]*+$", re.MULTILINE
+)
+_HEADING = re.compile(
+    r"\s*(?:([^\W\d][^:=,;]{0,60}?)\s*[:=]|\[(\w[\w ]{2,60})\]|[$&](\w+)|([A-Za-z_]{6,40}))\s*"
+)
 _PARAMETER = re.compile(r"\s*[^\W\d][\w ]*=|\s*(?:[$&]end|/)\s*$", re.IGNORECASE)
 _SETTING = re.compile(rf"\W*{SETTING}\b", re.IGNORECASE)
 _FACTOR = re.compile(r"\s*(?:\w+ *=)?(.{1,40}[*×])\s*")
@@ -43,10 +48,12 @@ class _Line(NamedTuple):
 
 def text_tables(text: str, decimal: str | None, notes: list[str]) -> Tables:
     """Return a text as one table, or as those under its headings."""
-    if re.fullmatch(r"[^\n]*+(?:\n[-+\d.eE]*+)++", text) and text.count("\n") > 1000:
-        check_run(len(text.partition("\n")[2].split()), slack=1)
+    # One long column is counted before it is read.
+    if (breaks := text.count("\n")) > 1000:
+        count = len(_LONE_NUMBER.findall(text))
+        check_run(count if count > breaks - 20 else 1, slack=1)
     lines = _lines(text)
-    sections = _sections(lines) if re.search(r"[:=\]$&]", text) else []
+    sections = _sections(lines) if re.search(r"[:=\]$&]|[A-Za-z]{4}", text) else []
     if not sections:
         return {"": _grids(lines, [], decimal, notes)}
     check_limit(len(sections), MAX_MATRICES, "matrices")

@@ -9,7 +9,15 @@ from typing import Any
 
 from ..cells import Cell
 from ..grid import Grid, Row, Tables, parse_rows
-from ..limits import MAX_CELLS, MAX_ROWS, MAX_WORKBOOK_VALUES, check_limit
+from ..limits import (
+    MAX_CELLS,
+    MAX_ROWS,
+    MAX_SITES,
+    MAX_WORKBOOK_VALUES,
+    check_limit,
+    check_run,
+    triangle_side,
+)
 from .archive import damage_reported
 
 _KIND = ".xlsx workbook"
@@ -46,9 +54,22 @@ def sheet_tables(parts: dict[str, bytes], decimal: str | None) -> Tables:
             yield Row(line, [_cell(value) for value in values])
 
     def grids(name: str) -> Iterator[Grid]:
+        _check_size(parts.get(getattr(books[0][name], "_worksheet_path", ""), b""))
         yield Grid(parse_rows(rows(name), decimal), row_word="row", is_sheet=True)
 
     return {name: grids(name) for name in names}
+
+
+def _check_size(sheet: bytes) -> None:
+    """Refuse too many sites by counting a sheet's numbers, since reading them takes seconds."""
+    rows = sheet.split(b"</row>")
+    counts = [row.count(b"</v>") - row.count(b't="s"') for row in rows]
+    if max(counts) == 1:
+        check_run(sum(counts), slack=1)
+    wide = [n for n, count in enumerate(counts) if count > MAX_SITES]
+    if wide and not triangle_side(counts[wide[-1]] - 1):
+        may_be_header = not re.search(rb"<v>(?:-|\d*\.\d*[1-9])", rows[wide[0]])
+        check_limit(len(wide) - may_be_header, MAX_SITES, "sites")
 
 
 def _values(views: list[Any]) -> Iterator[list[object]]:

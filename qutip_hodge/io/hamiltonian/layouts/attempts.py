@@ -14,6 +14,7 @@ from .blocks import find_blocks
 from .diagonal import partings
 from .edges import EDGES, named_rows, read_edges
 from .frames import frames_fit, read_frames
+from .labels import is_numbering
 from .readings import Fit, Misfit, Options, Outcome, Reading, ambiguity, not_a_number, rank
 from .sequence import PACKED, is_single_run, read_sequence
 from .square import FULL_SQUARE, read_block
@@ -51,10 +52,14 @@ def _read_any(grid: Grid, options: Options) -> Outcome:
         return _attempt(as_frames)[0]
 
     outcome = _read_rows(grid, above, rows, options)
-    is_whole = isinstance(outcome, Reading) and outcome.uses_every_number
-    is_run = isinstance(outcome, Reading) and outcome.layout in PACKED and len(rows) > 1
-    if is_whole and _is_hermitian(outcome) and not (is_run and fit == Fit.DOUBTFUL):
-        return outcome
+    if isinstance(outcome, Reading) and outcome.uses_every_number:
+        is_forced = outcome.layout in PACKED or len(unequal_pairs(outcome.matrix))
+        may_be_frames = is_forced and len(rows) > 1 and fit == Fit.DOUBTFUL
+        # Whole numbers beside couplings, along one side only, may be energies and no labels.
+        has_numbers = outcome.labels and all(map(str.isdigit, outcome.labels))
+        may_be_energies = has_numbers and not outcome.matrix.diagonal().any()
+        if not may_be_frames and (not may_be_energies or "row and column" in outcome.description):
+            return outcome
     if options.layout in (None, "with-energies") and len(rows) <= MAX_COLUMNS:
         parted = _with_energies(grid, above, rows, options)
         if parted is not None:
@@ -62,10 +67,6 @@ def _read_any(grid: Grid, options: Options) -> Outcome:
     is_asked = options.frame is not None or (options.all_frames and isinstance(outcome, Misfit))
     is_likely = fit == Fit.DOUBTFUL or fit >= max(rank(outcome), Fit.EXACT_SHAPE)
     return _attempt(as_frames)[0] if fit and (is_asked or is_likely) else outcome
-
-
-def _is_hermitian(outcome: Outcome) -> bool:
-    return isinstance(_checked(outcome), Reading)
 
 
 def _read_rows(grid: Grid, above: Sequence[Row], rows: Sequence[Row], options: Options) -> Outcome:
@@ -86,7 +87,7 @@ def _with_energies(
 ) -> Outcome | None:
     """Read couplings that have the site energies in a row or column beside them, if they do."""
     found: list[Outcome] = []
-    for rest, energies, is_named, place in partings(above, rows, grid.aligned):
+    for rest, energies, is_named, place, has_name in partings(above, rows, grid.aligned):
         titles, body = _split_off_heading(rest)
         inner = options._replace(layout="square" if options.layout else None)
         outcome = _read_rows(grid, titles, body, inner) if body else None
@@ -97,18 +98,24 @@ def _with_energies(
             continue
         if outcome.matrix.diagonal().any() or len(outcome.matrix) != len(energies):
             continue
+        if place == "row" and outcome.column_order:
+            energies = energies[[*outcome.column_order]]
         matrix = outcome.matrix + np.diag(energies)
-        is_clear = len(matrix) > 2 and diagonal_stands_apart(matrix, 2)
+        # Under a header, a column of energies would have been called so.
+        is_headed = place == "column" and len(outcome.lines) > len(matrix)
+        is_bare = not (is_headed or has_name) and not is_numbering(energies.tolist())
+        is_clear = is_bare and len(matrix) > 2 and diagonal_stands_apart(matrix, 2)
         if is_named or (outcome.uses_every_number and (options.layout or is_clear)):
             description = f"{outcome.description}, and the site energies in a {place} of their own"
             lines = [*outcome.lines, *(row.line for row in rows if row.numbers() == len(matrix))]
-            return replace(outcome, matrix=matrix, description=description, lines=lines)
+            outcome = replace(outcome, matrix=matrix, has_separate_energies=True)
+            return replace(outcome, description=description, lines=lines)
         if outcome.uses_every_number:
             found.append(
                 Misfit(
-                    f"beside the couplings of {len(matrix)} sites is a {place} with no name; if it "
-                    "holds the site energies give layout='with-energies' (--layout), and else "
-                    "remove it or complete the matrix",
+                    f"beside the couplings of {len(matrix)} sites is one more {place}; give "
+                    "layout='with-energies' (--layout) if it holds the site energies, or "
+                    "else remove it",
                     Fit.DOUBTFUL,
                 )
             )

@@ -12,7 +12,7 @@ from ..grid import Grid, Row
 from ..limits import MAX_COLUMNS, MAX_SITES, check_limit
 from .labels import header_names, is_consecutive, is_numbering
 
-_SUMMARY = re.compile(r"(grand )?(totals?|sums?|mean|average):?", re.IGNORECASE)
+SUMMARY = re.compile(r"(grand )?(totals?|sums?|mean|average):?", re.IGNORECASE)
 _ABOVE_USUAL_COUPLINGS = 300
 
 
@@ -44,7 +44,7 @@ class Block:
         if not self.below or not (following := self.below[0]).is_data():
             return False
         label = spelled(following.filled()[0])
-        if _SUMMARY.fullmatch(label) or (label[:1].isalpha() and following.numbers() < 2):
+        if SUMMARY.fullmatch(label) or (label[:1].isalpha() and following.numbers() < 2):
             return False
         spacing = min(b.line - a.line for a, b in pairwise(self.rows))
         return following.line - self.rows[-1].line <= spacing
@@ -104,7 +104,7 @@ def _first_run(rows: Sequence[Row]) -> list[Row]:
         after_gap = bool(run) and row.line > run[-1].line + 1
         if not row.is_data() or (after_gap and row.numbers() < run[-1].numbers() - 1):
             break
-        if run and _SUMMARY.fullmatch(spelled(row.filled()[0])):
+        if run and SUMMARY.fullmatch(spelled(row.filled()[0])):
             break
         run.append(row)
     return run

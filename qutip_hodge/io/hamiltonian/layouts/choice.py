@@ -15,6 +15,7 @@ from ..names import (
     last_part,
     names_energies,
     names_labels,
+    names_list,
     names_setting,
     names_something_else,
 )
@@ -24,6 +25,7 @@ from .symmetry import couplings
 
 _REAL_PART = re.compile(r"(?<![a-z])re(?:al)?$", re.IGNORECASE)
 _IMAGINARY_PART = re.compile(r"(?<![a-z])im(?:ag(?:inary)?)?$", re.IGNORECASE)
+_ENERGIES_GIVEN = re.compile(r"energies\w*[\"']? ?(?:=|: ?(?:[\[{]|-?\d))", re.IGNORECASE)
 
 
 def choose_reading(
@@ -33,7 +35,7 @@ def choose_reading(
     if not tables:
         raise ValueError("it has no sheet or variable; save the matrix in one")
     names = list(tables) if sheet is None else [_find(list(tables), sheet)]
-    outcomes = {name: _read_table(tables[name], options) for name in names}
+    outcomes = {name: _read_table(name, tables[name], options) for name in names}
     tables = tables | {name: [grid] for name, (grid, _) in outcomes.items()}
     name = _only_rival(outcomes)
     grid, outcome = outcomes[name]
@@ -75,7 +77,7 @@ def _find(names: list[str], sheet: str | int) -> str:
             :1
         ],
         [name for name in names if wanted == last_part(name).casefold()],
-        [name for name in names if wanted in name.casefold().split("/") and not _is_list(name)],
+        [name for name in names if wanted in name.casefold().split("/") and not names_list(name)],
     ):
         if len(found) == 1:
             return found[0]
@@ -85,14 +87,14 @@ def _find(names: list[str], sheet: str | int) -> str:
     )
 
 
-def _is_list(name: str) -> bool:
-    return names_energies(last_part(name)) or names_labels(last_part(name))
-
-
-def _read_table(splits: Iterable[Grid], options: Options) -> tuple[Grid, Outcome]:
+def _read_table(name: str, splits: Iterable[Grid], options: Options) -> tuple[Grid, Outcome]:
     """Read the first way of splitting a table into cells that gives a matrix."""
     outcomes = []
     for grid in splits:
+        counts = [row.numbers() for row in grid.rows if not row.is_comment]
+        is_square = set(counts) == {len(counts)}
+        if grid.exact and is_square and hamiltonian_rank(name) == 2 and not options.layout:
+            options = options._replace(layout="square")  # and no list of three pairs
         outcomes.append((grid, read_grid(grid, options)))
         if rank(outcomes[-1][1]) >= Fit.FLAWED:
             break
@@ -105,7 +107,7 @@ def _only_rival(outcomes: dict[str, tuple[Grid, Outcome]]) -> str:
         if not grid.is_sheet:
             counts = [count for row in grid.rows if (count := row.numbers()) and not row.is_comment]
             is_run = len(counts) < 2 or max(counts) < 2
-            if names_something_else(name) or (_is_list(name) and not grid.exact):
+            if names_something_else(name) or (names_list(name) and not grid.exact):
                 return False
             if hamiltonian_rank(last_part(name)) or is_run:
                 return bool(hamiltonian_rank(last_part(name)))
@@ -117,7 +119,8 @@ def _only_rival(outcomes: dict[str, tuple[Grid, Outcome]]) -> str:
 
     filled = [name for name, (grid, _) in outcomes.items() if grid.rows]
     rivals = list(filter(may_be_meant, outcomes))
-    rivals = rivals or [name for name in filled if not _is_list(name)] or filled or [*outcomes][:1]
+    filled = [name for name in filled if not names_list(name)] or filled
+    rivals = rivals or filled or [*outcomes][:1]
     if len(rivals) > 1:
         names = ", ".join(map(repr, rivals[:30]))
         raise ValueError(f"any of {names} may be meant; pick one with sheet= (--sheet)")
@@ -154,9 +157,9 @@ def _accepted(grid: Grid, outcome: Outcome, settings: list[Aside]) -> Reading:
 def _check_meant(name: str, grid: Grid) -> None:
     if names_something_else(name):
         raise ValueError("by its name it is no Hamiltonian; write one out in numbers, as H")
-    if grid.doubt:
+    if doubt := grid.doubt():
         raise ValueError(
-            f"{grid.doubt}; work it into the numbers, or give sheet={name!r} (--sheet) if this "
+            f"{doubt}; work it into the numbers, or give sheet={name!r} (--sheet) if this "
             "matrix alone is the Hamiltonian"
         )
 
@@ -167,7 +170,7 @@ def _completed(
     """Take labels, and the energies that a matrix lacks, from lists that stand beside it."""
     size = len(reading.matrix)
     lists: dict[str, tuple[Grid, list[Cell]]] = {}
-    for other in filter(_is_list, tables):
+    for other in filter(names_list, tables):
         # A list inside another object than those that hold the matrix is not about it.
         if name.startswith(other.rpartition("/")[0]) and other != name:
             for grid in tables[other]:
@@ -183,7 +186,10 @@ def _completed(
     if len(labels) == 1 and reading.labels is None:
         reading = replace(reading, labels=labels.pop())
     energies = [key for key in lists if names_energies(last_part(key))]
-    if not energies or options.has_energies or reading.matrix.diagonal().any():
+    if options.has_energies or reading.matrix.diagonal().any():
+        return reading, text
+    if not energies:
+        _check_no_energies(reading, text)
         return reading, text
     grid, cells = lists[energies[0]]
     are_real = all(is_number(cell) and isinstance(cell, float) and cell == cell for cell in cells)
@@ -200,6 +206,22 @@ def _completed(
     reading = replace(
         reading,
         matrix=reading.matrix + np.diag(diagonal),
+        has_separate_energies=True,
         notes=[*reading.notes, f"The site energies are those of {energies[0]!r}."],
     )
     return reading, [*ours, *theirs, Aside(0, energies[0], Kind.NAME)]
+
+
+def _check_no_energies(reading: Reading, text: list[Aside]) -> None:
+    """Refuse to read couplings alone from a file that has site energies in some other form."""
+    places = [f"column {name!r}" for name in reading.other_columns if names_energies(name)]
+    places += [
+        f"line {aside.line}"
+        for aside in text
+        if aside.kind in (Kind.TITLE, Kind.OTHER) and _ENERGIES_GIVEN.search(aside.text)
+    ]
+    if places:
+        raise ValueError(
+            f"{places[0]} seems to give site energies, but not as one list with a number for "
+            "each site; give them with site_energies= (--site-energies)"
+        )

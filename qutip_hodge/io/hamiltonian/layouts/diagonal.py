@@ -8,7 +8,8 @@ import numpy as np
 
 from ..cells import Cell, is_number, is_text, spelled
 from ..grid import Row
-from ..names import names_energies
+from ..names import names_energies, names_something_else
+from .blocks import SUMMARY
 from .labels import is_numbering
 
 
@@ -20,6 +21,8 @@ class Parting(NamedTuple):
     #: Whether the file calls them energies.
     is_named: bool
     place: str
+    #: Whether it calls them something that is not known to mean energies.
+    has_other_name: bool = False
 
 
 def partings(above: Sequence[Row], rows: Sequence[Row], aligned: bool) -> Iterator[Parting]:
@@ -32,45 +35,46 @@ def partings(above: Sequence[Row], rows: Sequence[Row], aligned: bool) -> Iterat
         cells = [cell for cell in row.cells if is_number(cell)]
         name = _words(row) or (_words(every[index - 1]) if index else "")
         is_named = names_energies(name) and not _is_site(name, every)
-        if (is_named or not _words(row)) and (energies := _real(cells, is_named)) is not None:
-            yield Parting(every[:index] + every[index + 1 :], energies, is_named, "row")
+        energies = _real(cells, is_named and bool(_words(row)))
+        if energies is not None and not (names_something_else(name) or SUMMARY.fullmatch(name)):
+            rest = every[:index] + every[index + 1 :]
+            yield Parting(rest, energies, is_named, "row", bool(_words(row)))
 
     head, name_at = _energy_heading([*above[-3:], rows[0]], every)
     body = [row for row in rows if row.numbers() and row is not head]
     has_top = len(body) > 2 and is_numbering([c for c in body[0].cells if is_number(c)])
-    is_last = head is not None and 2 * len([*filter(None, head.cells[:name_at])]) >= len(
-        head.filled()
-    )
-    for lines in (body, body[1:])[: 1 + has_top]:
-        numbers = [[n for n, cell in enumerate(row.cells) if is_number(cell)] for row in lines]
-        choices = [
-            [found[n] for found in numbers]
-            for n in ([-1] if is_last else [0] if head else [0, -1])
-            if lines
-        ]
-        if (
-            not is_last
-            and all(len(found) > 1 for found in numbers)
-            and is_numbering([row.filled()[is_text(row.filled()[0])] for row in lines])
-        ):
-            choices = [[found[1] for found in numbers], *choices[head is not None :]]
-        if (
-            head
-            and aligned
-            and len(head.cells) >= max(map(len, (r.cells for r in lines)), default=0)
-        ):
-            choices = [[name_at] * len(lines)]
-        for columns in choices:
+    for lines in filter(None, (body, body[1:])[: 1 + has_top]):
+        for columns in _columns(lines, head, name_at, aligned):
             cells = [row.cell(column) for row, column in zip(lines, columns, strict=True)]
             if (energies := _real(cells, head is not None)) is None:
                 continue
             cut = {id(row): column for row, column in zip(lines, columns, strict=True)}
             if aligned and len(set(columns)) == 1:
-                cut = {id(row): columns[0] for row in every if not row.is_comment} | cut
+                if any(names_something_else(spelled(row.cell(columns[0]))) for row in above[-1:]):
+                    continue
+                cut = {id(row): columns[0] for row in every if not row.is_comment}
             if head:
                 cut[id(head)] = name_at
             rest = [_without(row, cut.get(id(row))) for row in every]
             yield Parting([row for row in rest if row.cells], energies, head is not None, "column")
+
+
+def _columns(rows: list[Row], head: Row | None, name_at: int, aligned: bool) -> list[list[int]]:
+    """Return, for each column that may hold the energies, its place in each row."""
+    if head and aligned and all(len(row.cells) <= len(head.cells) for row in rows):
+        return [[name_at] * len(rows)]
+    numbers = [[n for n, cell in enumerate(row.cells) if is_number(cell)] for row in rows]
+    firsts = [row.cells[found[0]] for row, found in zip(rows, numbers, strict=True)]
+    is_numbered = min(map(len, numbers)) > 1 and _are_site_numbers(firsts)
+    sides = [int(is_numbered), -1]
+    if head:
+        sides = [sides[2 * len([*filter(None, head.cells[:name_at])]) >= len(head.filled())]]
+    return [[found[side] for found in numbers] for side in sides]
+
+
+def _are_site_numbers(cells: Sequence[Cell]) -> bool:
+    """Energies may be whole numbers that rise too, but residues have close neighbours."""
+    return is_numbering(cells) and np.diff(np.array(cells)).min() < 6
 
 
 def _words(row: Row) -> str:
@@ -100,7 +104,7 @@ def _energy_heading(candidates: Sequence[Row], every: Sequence[Row]) -> tuple[Ro
 
 def _real(cells: Sequence[Cell], is_named: bool) -> np.ndarray | None:
     are_real = all(isinstance(cell, float) and cell == cell for cell in cells)
-    return np.array(cells) if are_real and (is_named or not is_numbering(cells)) else None
+    return np.array(cells) if are_real and (is_named or not _are_site_numbers(cells)) else None
 
 
 def _without(row: Row, column: int | None) -> Row:

@@ -51,15 +51,23 @@ def named_rows(rows: Sequence[Row], options: Options) -> tuple[Sequence[Row], li
     both = sum(is_text(row.cell(i)) and is_text(row.cell(j)) for row in entries)
     if not ((left & right and 2 * both > len(entries)) or is_headed or options.layout):
         return None
-    # A line that starts with a site is an entry, whatever has become of its value.
     known = left | right
+    # A line that starts with a site, or has only numbers, is no title, whatever else is wrong.
     start = next(
         n
         for n, row in enumerate(rows)
-        if n == first or (row.cell(i) in known and row.cell(j) in known)
+        if n == first
+        or (row.cell(i) in known and (row.cell(j) in known or row.numbers()) and not row.is_comment)
+        or (row.is_data() and row.numbers() > 1)
     )
+    entries = [row for row in rows[start:] if row.numbers() or row.cell(i) in known]
+    # A name and one number is a site's energy.
     return rows[:start], [
-        r for r in rows[start:] if not r.is_comment and (r.numbers() or r.cell(i) in known)
+        row._replace(cells=[row.cells[0], *row.cells])
+        if len(row.cells) == width - 1 == 2 and is_text(row.cells[0]) and is_number(row.cells[1])
+        else row
+        for row in entries
+        if not row.is_comment
     ]
 
 
@@ -114,7 +122,7 @@ def read_edges(
         notes,
         fit=max(fit, Fit.SHAPE),
         lines=[row.line for row in (header, *rows) if row],
-        other_columns=[name for n, name in enumerate(names) if n not in values and name[3:]],
+        other_columns=[name for n, name in enumerate(names) if n not in values],
     )
     return [reading]
 
@@ -185,12 +193,14 @@ def _value_columns(
     elif (
         (len(free) == 1 or options.layout)
         and not likely
-        and not names_something_else(named.get(free[0], ""))
+        and not _is_geometry(named.get(free[0], ""))
     ):
         chosen = free[:1]
     else:
         # Any table with two columns of whole numbers comes this far.
         is_listed = likely or is_text(rows[0].cell(sites[0])) or len(free) == 1
+        if all(0 <= (whole_number(row.cell(n)) or 0) <= len(rows) for row in rows for n in sites):
+            fit = max(fit, Fit.EXACT_SHAPE)
         extra = next((row for row in rows if is_number(row.cell(free[-1]))), rows[0])
         raise Misfit(
             f"{grid.place(extra)} has more numbers than i, j and a value, or none headed as a "
@@ -204,13 +214,17 @@ def _value_columns(
     return chosen, [f"These columns are left out: {others}."] if others else []
 
 
+def _is_geometry(name: str) -> bool:
+    return names_something_else(name) or bool(re.match(r"[rRd](?:_?ij|_?mn)?\b", name))
+
+
 def _sites(
     entries: _Entries, options: Options, fit: Fit, is_sure: bool
 ) -> tuple[Sequence[_Site], int | None]:
     """Return the sites in order, and the number that they count from if they are no names."""
     uses = Counter(site for pair in entries for site in pair)
     numbers = sorted(site for site in uses if isinstance(site, int))
-    if len(uses) < 2 and (not numbers or numbers[0] < 2):
+    if len(uses) < 2 and (not numbers or numbers[0] < 2 or options.layout == "named-edges"):
         raise Misfit("it names one site only; list at least two", fit)
     # Residue numbers begin far from 1. In a small table, whole numbers would not recur.
     are_residues = bool(numbers) and 1 < len(uses) < numbers[0] - 1 and numbers[-1] < LARGEST_LABEL

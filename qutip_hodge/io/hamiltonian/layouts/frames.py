@@ -26,6 +26,8 @@ def frames_fit(rows: Sequence[Row]) -> Fit:
     is_counted = (numbers % 1 == 0).all() or (len(rows) > 1 and (np.diff(numbers) > 0).all())
     if not is_counted or numbers.min() < 0 or _layout(frames[0], None) is None:
         return Fit.NONE
+    if _layout(values[0], None) == "flat":
+        return Fit.NONE  # The line is a matrix with no number before it.
     if len(rows) == 1:
         reading = read_run(frames[0], _layout(frames[0], None) or "")
         is_clear = numbers[0] <= 1 and reading and diagonal_stands_apart(reading.matrix, 1)

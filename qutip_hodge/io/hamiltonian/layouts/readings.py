@@ -81,8 +81,12 @@ class Reading:
     #: The lines that it is read from, and the names of the columns there that are not read.
     lines: Sequence[int] = ()
     other_columns: Sequence[str] = ()
+    #: The column that each site has in the table, if its header lists them in another order.
+    column_order: Sequence[int] | None = None
     #: What the file multiplies the matrix by.
     factor: float = 1.0
+    #: Whether the site energies stood apart from the couplings, perhaps in another unit.
+    has_separate_energies: bool = False
     #: The matrices of a trajectory, of which `matrix` is the first.
     frames: Sequence[np.ndarray] = ()
 

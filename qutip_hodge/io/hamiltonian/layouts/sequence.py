@@ -47,10 +47,12 @@ def read_sequence(grid: Grid, rows: Sequence[Row], layout: str | None) -> list[R
         if (reading := read_run(values, name))
     ]
     if not readings or (len(values) == 1 and not layout):
+        is_frame = len(rows) == 1 and len(values) > 3 and triangle_side(len(values) - 1)
+        advice = ", or give frame=0 (--frame) if the first numbers a frame" if is_frame else ""
         raise Misfit(
             f"its {len(values)} numbers do not fill {'that layout' if layout else 'a matrix'}: "
             "N ≥ 2 sites take N² numbers, or N(N+1)/2 as a triangle; look for a missing "
-            "or an extra one",
+            f"or an extra one{advice}",
             fit,
         )
     if layout or (single_run and len(readings) == 1):

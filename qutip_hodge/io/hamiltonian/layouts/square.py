@@ -23,7 +23,8 @@ def read_block(block: Block, confirmed: bool) -> Reading:
     if size == block.width and np.array_equal(~blank, np.tri(size, dtype=bool)[::-1]):
         # An upper triangle whose rows start at the diagonal.
         values = np.array([np.roll(row, n) for n, row in enumerate(values)])
-    values = _columns_in_row_order(block, values)
+    order = _column_order(block)
+    values = values[:, order] if order else values
     beside = any(any(map(is_number, row.cells[block.start + size :])) for row in block.rows)
     below = [row for row in block.below if row.numbers()]
     fit = _fit(block, values, is_exact=not beside and not below)
@@ -53,7 +54,8 @@ def read_block(block: Block, confirmed: bool) -> Reading:
         parts.append(f"with {' and '.join(axes)} labels")
     lines = [row.line for row in (block.header, *block.rows) if row]
     is_whole = not beside and not below
-    return Reading(matrix, block.layout, " ".join(parts), labels, notes, is_whole, fit, lines)
+    about = block.layout, " ".join(parts), labels, notes, is_whole, fit, lines
+    return Reading(matrix, *about, column_order=order)
 
 
 def _fit(block: Block, values: np.ndarray, is_exact: bool) -> Fit:
@@ -99,11 +101,11 @@ def _check_below(block: Block, fit: Fit) -> None:
         )
 
 
-def _columns_in_row_order(block: Block, values: np.ndarray) -> np.ndarray:
+def _column_order(block: Block) -> list[int] | None:
     rows, columns = _folded_names(block)
     if rows and len(set(rows)) == len(rows) and sorted(rows) == sorted(columns):
-        return values[:, [columns.index(name) for name in rows]]
-    return values
+        return [columns.index(name) for name in rows]
+    return None
 
 
 def _folded_names(block: Block) -> tuple[list[str], list[str]]:

@@ -25,7 +25,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
     parser = _Parser(
         prog="qutip-hodge",
-        description="Find the few couplings worth driving in an open quantum network.",
+        description="Find the few controls worth driving in an open quantum network.",
         epilog="examples:\n"
         "  qutip-hodge reduce fmo --out run/\n"
         "  qutip-hodge show lhcii.csv\n"
@@ -51,8 +51,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (ValueError, OSError, JobError) as error:
         _say(f"error: {error}")
         return _FAILED if isinstance(error, JobError) else _BAD_INPUT
-    except KeyboardInterrupt:
-        _say("interrupted. With --out, the same command carries on from the finished work.")
+    except KeyboardInterrupt as interrupt:
+        if (best := getattr(interrupt, "result", None)) is not None:
+            print(*best if isinstance(best, list) else [best], sep="\n\n")
+        _say("interrupted. With --out, the same command carries on from here.")
         return _INTERRUPTED
     return 0
 

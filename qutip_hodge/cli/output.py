@@ -20,8 +20,9 @@ def write_table(path: Path, table: Table) -> None:
 
 
 def write_pulse(path: Path, pulse: Pulse) -> None:
-    """Write a pulse as CSV: one row a slot, one column an edge."""
+    """Write a pulse as CSV: one row a slot, one column a control."""
     header = ["start_ps", "end_ps", *(f"u_{m}_{n}_rad_per_ps" for m, n in pulse.edges)]
+    header += [f"u_{name}_per_ps" for name in pulse.operators]
     rows = np.column_stack([pulse.tlist[:-1], pulse.tlist[1:], pulse.amplitudes.T])
     write_table(path, Table("", header, rows.tolist()))
 

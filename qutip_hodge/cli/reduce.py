@@ -1,184 +1,182 @@
-"""The `reduce` command: from a network to the few couplings worth driving."""
+"""The `reduce` command: from a network to the few controls worth driving, and why."""
 
 import argparse
-import math
-from pathlib import Path
+import textwrap
+import time
+from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
-from .. import plots
 from .._base import checks
-from .._base.tables import Table
+from .._base.tables import Table, legible, printable
+from ..analysis.explain import explain
+from ..analysis.explanation import Explanation
+from ..analysis.sentences import Units
+from ..control.campaign import Campaign
 from ..control.jobs import checked_target
 from ..control.problem import ControlProblem
-from ..control.result import GrapeResult, check_columns, limit_note
 from ..dynamics.evaluator import GRADIENTS
 from ..io.saved import save
-from ..models.edges import format_edges
 from ..models.units import CM
+from ..pulses.control import format_controls
+from ..selection.reduction import Reduction
 from ..selection.scores import CRITERIA
-from ..selection.search import SearchResult, select_edges
-from ..selection.topk import TopK, top_k
-from .output import write_figure, write_pulse, write_table
+from ..selection.search import search_sizes, select_controls
+from ..selection.topk import top_k
+from .driving import add_driving_arguments, build_problem, described
+from .output import write_table
+from .reduce_files import write_reduction
 from .running import add_running_arguments, running
+from .survival import trials_for
 from .system import add_system_arguments, build_model
 from .trajectory import held_back_table
 
 _SEARCHED_SIZES = 4
+_WIDTH = 100
+_UNITS = Units("ps", "cm-1", CM)
 _EXAMPLES = """examples:
   qutip-hodge reduce fmo --out run/
   qutip-hodge reduce lhcii.csv --unit cm-1 --source 1 --trap 12 --sizes 2 4 --out lhcii/
-  qutip-hodge reduce fmo --search --sizes 2 --max-fluence 430 --out searched/"""
+  qutip-hodge reduce fmo --search --sizes 2 --max-fluence 430 --out searched/
+  qutip-hodge reduce fmo --drive energies dephasing --goal mean --T 2 --slots 100"""
 
 
 def add_parser(subparsers: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
     """Register the command."""
     parser = subparsers.add_parser(
         "reduce",
-        help="find the few couplings worth driving, and their pulses",
-        description="Rank a network's couplings, and optimise a pulse on the best k for each k.",
+        help="find the few controls worth driving, their pulses, and why they work",
+        description="Find the best few controls of a network and their pulses, and say why.",
         epilog=_EXAMPLES,
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     add_system_arguments(parser)
-    add = parser.add_argument_group("the pulse").add_argument
-    add("--T", type=float, default=10.0, metavar="PS", help="its duration in ps (default: 10)")
-    add("--slots", type=int, default=1000, metavar="N", help="its equal slots (default: 1000)")
-    add("--u-max", type=float, default=100.0, metavar="U", help="its bound in cm-1 (default: 100)")
-    add("--max-fluence", type=float, metavar="F", help="a cap on its fluence, in 1/ps")
-    add("--bandwidth", type=float, metavar="W", help="a cap on its frequencies, in cm-1")
-    add("--zero-ends", action="store_true", help="start and end it at zero")
-    add = parser.add_argument_group("choosing the edges").add_argument
+    add_driving_arguments(parser)
+    add = parser.add_argument_group("choosing the controls").add_argument
     add(
         "--sizes",
         type=int,
         nargs="+",
         metavar="K",
-        help="how many edges to drive (default: 1 2 3 4 5 6 7 9 11; when searching, 1 2 3 4)",
+        help="how many controls to drive (default: search 1 to 4; rank 1 to 7, 9 and 11)",
     )
     add("--criterion", choices=CRITERIA, default="hodge", help="of the ranking (default: hodge)")
-    add("--search", action="store_true", help="also search for the best set of each size")
+    add("--search", action="store_true", help="search for the best set of each of --sizes too")
     add(
         "--target-efficiency",
         type=float,
         metavar="ETA",
-        help="also search for the fewest edges that reach this efficiency, a fraction",
+        help="also search for the fewest controls that reach this efficiency, a fraction",
     )
     add("--budget", type=int, metavar="N", help="the most sets that a search scores for each size")
     add("--gradient", choices=GRADIENTS, default="auto", help="(default: auto)")
     add("--max-iterations", type=int, metavar="N", help="of each run (default: 300; capped, 700)")
+    add("--max-time", type=float, metavar="S", help="optimise for at most so many seconds in all")
     add_running_arguments(parser)
     parser.set_defaults(run=run)
 
 
 def run(args: argparse.Namespace) -> None:
-    """Compute, write the files, and print the tables."""
-    model, notes, held_back = build_model(args)
-    problem = ControlProblem(
-        model,
-        args.T,
-        args.slots,
-        checks.positive("--u-max", args.u_max) * CM,
-        max_fluence=args.max_fluence,
-        bandwidth=None if args.bandwidth is None else _bandwidth(args),
-        zero_ends=args.zero_ends,
-    )
-    sizes, target = args.sizes, args.target_efficiency
-    if target is not None:
-        checked_target(problem, target)
-    if args.search or target is not None:
-        sizes = sizes or range(1, min(_SEARCHED_SIZES, len(problem.edges)) + 1)
-        checks.count("--budget", args.budget or 0, 0)
-    elif args.budget is not None:
-        raise ValueError("--budget has no effect without --search or --target-efficiency.")
-    options: dict[str, Any] = {"seed": args.seed, "gradient": args.gradient}
-    if args.max_iterations is not None:
-        options["max_iterations"] = args.max_iterations
-
-    for note in notes:
+    """Compute, write the files, and print one screen."""
+    system = build_model(args)
+    problem = build_problem(system.model, args)
+    setting = f"{system.description} {described(problem, args)}"
+    if args.edges == []:
+        print(_wrapped([setting, format_controls(problem.controls)]))
+        return
+    _check_choices(problem, args)
+    for note in system.notes:
         print(note, flush=True)
     with running(args) as where:
-        table = top_k(problem, sizes, args.criterion, **where, **options)
-        options |= {"table": table, "budget": args.budget, **where}
-        searched = [select_edges(problem, k, **options) for k in table if args.search]
-        fewest = (
-            None if target is None else select_edges(problem, target_efficiency=target, **options)
-        )
-    if args.out is not None:
-        _write(args.out, table, searched, fewest)
-
-    shown = [table.ranking.table(most=max(12, *table)), table.table()]
-    shown += [_side_by_side(searched)] if searched else []
-    shown += [fewest.table()] if fewest else []
-    if held_back is not None:
-        shown.append(held_back_table(held_back, _by_name(table, searched, fewest)))
+        found = _reduced(problem, args, where)
         if args.out is not None:
-            write_table(args.out / "held_back.csv", shown[-1])
-    print("\n" + "\n\n".join(each.text() for each in shown))
-    print("\nFluences are in 1/ps." + f" The results are in {args.out}." * (args.out is not None))
+            write_reduction(args.out, found)
+        trials = trials_for(found.best, args)
+        why = explain(found.best, trials.models, num_cpus=args.num_cpus)
 
-
-def _bandwidth(args: argparse.Namespace) -> float:
-    lowest = math.tau / checks.positive("--T", args.T) / CM
-    if checks.positive("--bandwidth", args.bandwidth) < lowest:
-        raise ValueError(
-            f"--bandwidth is {args.bandwidth:g} cm-1, less than one period in T, which is "
-            f"{lowest:.4g} cm-1. Raise --bandwidth or lengthen --T."
-        )
-    return float(args.bandwidth * CM)
-
-
-def _side_by_side(searched: list[SearchResult]) -> Table:
-    columns = check_columns(searched)
-    rows = [
-        [
-            len(found.pulse.edges),
-            found.efficiency,
-            *(column[index] for column in columns.values()),
-            found.fluence,
-            format_edges(found.pulse.edges),
-            found.ranked.efficiency,
-            found.ranked.fluence,
-            format_edges(found.ranked.pulse.edges),
-        ]
-        for index, found in enumerate(searched)
+    held_back = None
+    if system.held_back is not None:
+        held_back = held_back_table(system.held_back, found.by_name())
+    last = "Add --out FOLDER to keep the pulses and get a report."
+    if args.out is not None:
+        save(why, args.out / "explanation.npz")
+        if held_back is not None:
+            write_table(args.out / "held_back.csv", held_back)
+        last = f"The report is {args.out / 'report.html'}, beside the pulses and tables."
+    screen = [
+        _wrapped([_answer(found, why)]),
+        _wrapped([setting]),
+        *map(_shown, filter(None, [found.overview("1/ps"), held_back])),
+        f"{why.text(_UNITS, _WIDTH)}\n{_wrapped([' '.join(trials.assumptions)])}".rstrip(),
+        legible(printable(last)),
     ]
-    return Table(
-        "Searched and ranked sets",
-        [
-            "k",
-            "η",
-            *columns,
-            "fluence",
-            "searched edges",
-            "ranked η",
-            "ranked fluence",
-            "ranked edges",
-        ],
-        rows,
-        ["d", *[".5f"] * (1 + len(columns)), ".5g", "", ".5f", ".5g", ""],
-        limit_note(searched),
-    )
+    print("\n\n".join(screen))
 
 
-def _by_name(
-    table: TopK, searched: list[SearchResult], fewest: SearchResult | None
-) -> dict[str, GrapeResult]:
-    results = {f"top{k}": table[k] for k in table} | {"full": table.full}
-    results |= {f"search{len(found.pulse.edges)}": found for found in searched}
-    return results if fewest is None else results | {"fewest": fewest}
+def _check_choices(problem: ControlProblem, args: argparse.Namespace) -> None:
+    if args.target_efficiency is not None:
+        checked_target(problem, args.target_efficiency)
+    if args.max_time is not None:
+        checks.positive("--max-time", args.max_time)
+    if args.budget is not None:
+        checks.count("--budget", args.budget, 0)
+        if args.sizes and not args.search and args.target_efficiency is None:
+            raise ValueError("--budget has no effect on --sizes without --search. Add that.")
 
 
-def _write(
-    out: Path, table: TopK, searched: list[SearchResult], fewest: SearchResult | None
-) -> None:
-    save({"table": table, "searched": searched, "fewest": fewest}, out / "results.npz")
-    write_table(out / "table.csv", table.table(most_edges=None))
-    write_table(out / "ranking.csv", table.ranking.table(most=len(table.ranking.edges)))
-    if searched:
-        write_table(out / "search.csv", _side_by_side(searched))
-    if fewest is not None:
-        write_table(out / "fewest.csv", _side_by_side([fewest]))
-    for name, result in _by_name(table, searched, fewest).items():
-        write_pulse(out / f"pulse_{name}.csv", result.pulse)
-    drawn = searched or ([fewest] if fewest is not None and fewest.pulse.edges else [])
-    write_figure(out / "summary.png", plots.summary, table, drawn)
+def _reduced(problem: ControlProblem, args: argparse.Namespace, where: dict[str, Any]) -> Reduction:
+    options: Any = {"gradient": args.gradient}
+    if args.max_iterations is not None:
+        options["max_iterations"] = args.max_iterations
+    began, target = time.monotonic(), args.target_efficiency
+
+    def call(share: float) -> dict[str, Any]:
+        """Return a call's keywords, with this share of the time that is left."""
+        left = args.max_time and max(args.max_time - (time.monotonic() - began), 1e-3) * share
+        return {**where, "seed": args.seed, "max_time": left}
+
+    few = list(range(1, min(_SEARCHED_SIZES, len(problem.controls)) + 1))
+    ranked = args.sizes or (few if args.search or target is not None else None)
+    sizes = (args.sizes if args.search else []) if args.sizes else few
+    later = bool(sizes) + (target is not None)
+    table = top_k(problem, ranked, args.criterion, **call(1 / (1 + later)), **options)
+    searched, fewest = [], None
+    if sizes:
+        campaign = Campaign(problem, options, **call(1 / later))
+        limits = {"table": table, "budget": args.budget, "iterations": args.max_iterations}
+        limits = {name: value for name, value in limits.items() if value is not None}
+        searched = campaign.conduct(
+            lambda: search_sizes(campaign, problem, sorted(set(sizes)), **limits)
+        )
+    if target is not None:
+        fewest = select_controls(
+            problem, target_efficiency=target, table=table, budget=args.budget, **call(1), **options
+        )
+    return Reduction(table, searched, fewest)
+
+
+def _answer(found: Reduction, why: Explanation) -> str:
+    best = found.best
+    drive = format_controls(best.pulse.controls, most=12) if best.pulse.controls else "nothing"
+    said = f"Drive {drive}: η = {best.efficiency:#.4g}, against "
+    said += f"{why.uncontrolled_efficiency:#.4g} with no control."
+    if best.target_efficiency is not None:
+        verdict = (
+            "reached, and by no smaller set that was tried"
+            if best.target_reached
+            else "NOT reached"
+        )
+        said += f" The target {best.target_efficiency:g} is {verdict}."
+    labels = best.problem.model.labels
+    sites = sorted({site for edge in best.pulse.edges for site in edge})
+    named = [f"{site} is {labels[site]}" for site in sites if labels[site] != str(site)]
+    return said + f" Site {', '.join(named)}." * bool(named)
+
+
+def _shown(table: Table) -> str:
+    return f"{replace(table, notes=()).text()}\n{_wrapped([' '.join(table.notes)])}"
+
+
+def _wrapped(paragraphs: Iterable[str]) -> str:
+    lines = (legible(printable(each)) for each in paragraphs)
+    return "\n".join(textwrap.fill(each, _WIDTH, break_on_hyphens=False) for each in lines)

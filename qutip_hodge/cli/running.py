@@ -3,9 +3,12 @@
 import argparse
 import contextlib
 import sys
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
+
+from .._jobs.progress import StatusLine
 
 _CONNECT_SECONDS = 10
 
@@ -37,13 +40,29 @@ def running(args: argparse.Namespace) -> Iterator[dict[str, Any]]:
         executor = None
         if args.scheduler is not None:
             executor = stack.enter_context(_dask_client(args.scheduler)).get_executor()
-        stack.enter_context(contextlib.redirect_stdout(sys.stderr))
+        line = stack.enter_context(StatusLine(sys.stderr))
+        stack.enter_context(_wiped_for_warnings(line))
         yield {
-            "progress_bar": not args.quiet and ("enhanced" if sys.stderr.isatty() else "text"),
+            "progress_bar": not args.quiet and line,
             "num_cpus": args.num_cpus,
             "executor": executor,
             "checkpoint": args.out and args.out / "checkpoint",
         }
+
+
+@contextlib.contextmanager
+def _wiped_for_warnings(line: StatusLine) -> Iterator[None]:
+    show = warnings.showwarning
+
+    def wipe_and_show(*warning: Any, **more: Any) -> None:
+        line.clear()
+        show(*warning, **more)
+
+    warnings.showwarning = wipe_and_show
+    try:
+        yield
+    finally:
+        warnings.showwarning = show
 
 
 def _dask_client(address: str) -> Any:

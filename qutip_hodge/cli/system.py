@@ -1,8 +1,9 @@
 """The options that describe a network, and the model that they give."""
 
 import argparse
+import math
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import qutip as qt
 from scipy import constants
@@ -16,6 +17,7 @@ from ..models.model import TransportModel
 from ..models.networks import site_network
 from ..models.units import CM
 from .reading import add_reader_arguments, read_frames
+from .sites import site_of
 from .trajectory import split_frames
 
 _KELVIN = constants.k / constants.hbar * constants.pico  # in rad/ps
@@ -26,9 +28,11 @@ _OF_BATH = {
     "bath_time": 166.0,
     "temperature": 300.0,
     "depth": 4,
-    "matsubara_terms": 0,
-    "terminator": False,
+    "matsubara_terms": None,
+    "terminator": True,
 }
+# The terminator stands for terms that decay much faster than the bath, so slower ones are kept.
+_SLOW_TERM = 3
 
 
 def add_system_arguments(parser: argparse.ArgumentParser) -> None:
@@ -64,14 +68,28 @@ def add_system_arguments(parser: argparse.ArgumentParser) -> None:
     add("--bath-time", type=float, metavar="FS", help="its memory 1/gamma, in fs (default: 166)")
     add("--temperature", type=float, metavar="KELVIN", help="(default: 300)")
     add("--depth", type=int, metavar="N", help="of the hierarchy (default: 4)")
-    add("--matsubara-terms", type=int, metavar="N", help="(default: 0)")
-    add("--terminator", action="store_true", default=None, help="make up for the terms left out")
+    add("--matsubara-terms", type=int, metavar="N", help="(default: those slower than 3 gamma)")
+    add(
+        "--terminator",
+        action=argparse.BooleanOptionalAction,
+        help="make up for the terms left out (default: on)",
+    )
 
 
-def build_model(
-    args: argparse.Namespace,
-) -> tuple[TransportModel, list[str], TransportModel | None]:
-    """Return the model, notes on how its file was read, and a trajectory's frames held back."""
+class System(NamedTuple):
+    """The model that the options give."""
+
+    model: TransportModel
+    #: The setting in words.
+    description: str
+    #: How the file was read.
+    notes: list[str]
+    #: The frames of a trajectory that the model leaves out.
+    held_back: TransportModel | None
+
+
+def build_model(args: argparse.Namespace) -> System:
+    """Return the model, with what the command says of it."""
     has_disorder = args.disorder is not None or args.coupling_disorder is not None
     _fill_in(args, _OF_BATH, "--bath", args.bath is not None)
     network, frames, notes = _network(args)
@@ -83,30 +101,63 @@ def build_model(
                 "--coupling-disorder, or pick one frame with --frame."
             )
         first, last, note = split_frames(frames, args.samples)
-        used, held = (disordered([_in_bath(network(n), args) for n in ns]) for ns in (first, last))
-        return used, [*notes, note], held
-    model = _in_bath(network(0), args)
+        model, held = (disordered([_in_bath(network(n), args) for n in ns]) for ns in (first, last))
+        return System(model, _described(model, args), [*notes, note], held)
+    single = _in_bath(network(0), args)
     if has_disorder:
         sigma = checks.non_negative("--disorder", args.disorder or 0) * CM
         coupling = checks.non_negative("--coupling-disorder", args.coupling_disorder or 0) * CM
-        model = disordered(model, sigma, args.samples, args.seed, coupling_sigma=coupling)
-    return model, notes, None
+        single = disordered(single, sigma, args.samples, args.seed, coupling_sigma=coupling)
+    return System(single, _described(single, args), notes, None)
+
+
+def _described(model: TransportModel, args: argparse.Namespace) -> str:
+    name = "FMO" if args.network.lower() == "fmo" else args.network
+    traps = " and ".join(args.trap or ["3"])
+    rates = " and ".join(f"{rate:g}/ps" for rate in args.trap_rate)
+    said = [
+        f"{name} has {len(model.sites)} sites. The excitation starts on {args.source or 1} and is "
+        f"trapped from {traps} at {rates}, with dephasing {args.dephasing:g} cm-1 and "
+        f"recombination {args.recombination:g}/ps."
+    ]
+    if args.bath is not None:
+        said.append(
+            f"Each site has a bath of {args.bath:g} cm-1 and {args.bath_time:g} fs at "
+            f"{args.temperature:g} K (depth {args.depth}, {args.matsubara_terms} Matsubara terms, "
+            f"{'with' if args.terminator else 'no'} terminator)."
+        )
+    if args.disorder is not None or args.coupling_disorder is not None:
+        said.append(
+            f"Values are means over {args.samples} samples, with a deviation of "
+            f"{args.disorder or 0:g} cm-1 in the energies and {args.coupling_disorder or 0:g} in "
+            "the couplings."
+        )
+    return " ".join(said)
 
 
 def _in_bath(model: TransportModel, args: argparse.Namespace) -> TransportModel:
     if args.bath is None:
         return model
-    environment = qt.DrudeLorentzEnvironment(
-        T=checks.positive("--temperature", args.temperature) * _KELVIN,
-        lam=checks.positive("--bath", args.bath) * CM,
-        gamma=1000 / checks.positive("--bath-time", args.bath_time),
+    environment = drude_lorentz(
+        checks.positive("--bath", args.bath),
+        checks.positive("--bath-time", args.bath_time),
+        checks.positive("--temperature", args.temperature),
     )
+    if args.matsubara_terms is None:
+        args.matsubara_terms = int(_SLOW_TERM * environment.gamma / (math.tau * environment.T))
     return with_baths(
         model,
         environment,
         args.depth,
         terminator=args.terminator,
         matsubara_terms=args.matsubara_terms,
+    )
+
+
+def drude_lorentz(reorganisation: float, memory: float, temperature: float) -> Any:
+    """Return QuTiP's environment, in rad/ps, for values in cm⁻¹, fs and K."""
+    return qt.DrudeLorentzEnvironment(
+        T=temperature * _KELVIN, lam=reorganisation * CM, gamma=1000 / memory
     )
 
 
@@ -148,26 +199,10 @@ def _ends(
 ) -> tuple[int | str, dict[int | str, float]]:
     if len(rates) not in (1, len(traps)):
         raise ValueError(f"--trap-rate takes one rate or {len(traps)}, one for each --trap.")
-    sites = [_site("--trap", word, labels) for word in traps]
+    sites = [site_of("--trap", word, labels) for word in traps]
     if len(set(sites)) < len(sites):
         raise ValueError("--trap names a site twice. List each once.")
     rates = [checks.non_negative("--trap-rate", rate) for rate in rates] * (
         len(sites) // len(rates)
     )
-    return _site("--source", source, labels), dict(zip(sites, rates, strict=True))
-
-
-def _site(flag: str, word: str, labels: Sequence[str]) -> int | str:
-    """Return a site's number, or its label. A word that could be either must say which."""
-    if word not in labels:
-        if word.startswith("label:"):
-            return word.removeprefix("label:")
-        digits = word.removeprefix("number:")
-        return int(digits) if digits.removeprefix("-").isdecimal() else word
-    labelled = labels.index(word) + 1
-    if word.isdecimal() and 1 <= int(word) <= len(labels) and int(word) != labelled:
-        raise ValueError(
-            f"{flag} {word} could be site number {word}, or site {labelled}, which has that label. "
-            f"Write number:{word} or label:{word}."
-        )
-    return labelled
+    return site_of("--source", source, labels), dict(zip(sites, rates, strict=True))

@@ -32,7 +32,10 @@ def _spread(start: int, stop: int, most: int) -> list[int]:
 
 def held_back_table(held_back: TransportModel, results: Mapping[str, GrapeResult]) -> Table:
     """Score each result's pulse on the frames that no optimiser has seen."""
-    scores = {name: score_pulse(held_back, result.pulse) for name, result in results.items()}
+    scores = {
+        name: score_pulse(held_back, each.pulse, goal=each.problem.goal)
+        for name, each in results.items()
+    }
     return Table(
         "η on the frames held back",
         ["pulse", "η optimised", "η held back", "standard error", "lowest"],

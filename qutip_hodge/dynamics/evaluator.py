@@ -1,5 +1,6 @@
 """A model's dynamics under fixed controls and slots: one back end for each of its samples."""
 
+import functools
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -52,8 +53,12 @@ class Evaluator:
         self.backends = _backends(model.members(), controls, T, slots, backend, whole)
         self.name = " and ".join(sorted({each.name for each in self.backends}))
         self.system_rate = float(np.mean([each.system_rate for each in self.backends]))
-        self.reaches_target = any(each.reaches_target for each in self.backends)
         self._drift_rate = max(each.drift_rate for each in self.backends)
+
+    @functools.cached_property
+    def reaches_target(self) -> bool:
+        """False if no pulse can make the value differ from zero, for want of a path."""
+        return any(each.reaches_target for each in self.backends)
 
     def efficiencies(self, x: FloatArray) -> FloatArray:
         """Return the goal's value for each sample."""

@@ -1,3 +1,4 @@
+import argparse
 import csv
 import os
 import subprocess
@@ -5,10 +6,12 @@ import sys
 
 import numpy as np
 import pytest
+import qutip as qt
 from references import mesolve_efficiency
 
 import qutip_hodge as qh
-from qutip_hodge.cli import main
+from qutip_hodge.cli import driving, main, system
+from qutip_hodge.pulses.control import format_controls
 
 SMALL = "--T 1 --slots 40 --max-iterations 10 --num-cpus 1 --out run"
 FILE = f"reduce h.csv --source a --trap 3 {SMALL}"
@@ -29,7 +32,7 @@ def rows(path):
 def test_the_written_pulse_has_the_written_efficiency(folder, capsys):
     assert main(f"{FILE} --sizes 1 2".split()) == 0
     printed = capsys.readouterr()
-    assert "Ranking by the criterion 'hodge'" in printed.out
+    assert "the first k by the criterion 'hodge'" in " ".join(printed.out.split())
     assert "cm-1" in printed.out
     assert "Driving all 3 edges" in printed.err
     table = rows("run/table.csv")
@@ -49,11 +52,91 @@ def test_the_written_pulse_has_the_written_efficiency(folder, capsys):
     assert (folder / "run/summary.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_the_default_is_one_screen_that_leads_with_the_searched_answer(folder, capsys):
+    assert main(FILE.split()) == 0
+    printed = capsys.readouterr()
+    saved, why = qh.load("run/results.npz"), qh.load("run/explanation.npz")
+    assert [len(found.pulse.edges) for found in saved["searched"]] == [1, 2, 3]
+    best = max(found.efficiency for found in saved["searched"])
+    lines = printed.out.splitlines()
+    answer = next(line for line in lines if line.startswith("Drive "))
+    assert f"η = {best:.4f}" in answer and "1 is a" in answer and lines.index(answer) < 4
+    assert len(lines) <= 45 and len(printed.err.splitlines()) <= 5
+    text = " ".join(printed.out.split())
+    for words in "h.csv has 3 sites", "T = 1 ps", "fluence: ", "--disorder 40", "run/report.html":
+        assert words in text
+    for name in "search1", "search3", "top1", "top3", "full":
+        assert (folder / f"run/pulse_{name}.csv").exists()
+
+    # The checks are what their stated assumptions say.
+    sites = qh.read_hamiltonian("h.csv", "cm-1")
+    bath = qt.DrudeLorentzEnvironment(T=208.51 * qh.CM, lam=35 * qh.CM, gamma=1 / 0.166)
+    bare = qh.site_network(sites, 1, {3: 1}, recombination=1e-3)
+    warm = qh.with_baths(bare, bath, 4, terminator=True, matsubara_terms=0)
+    assert why.under["a warm bath"] == pytest.approx(qh.score_pulse(warm, why.pulse).mean, abs=1e-5)
+    assert f"{why.under['disorder']:.4f}" in text
+
+
+@pytest.mark.parametrize(
+    "options, candidates",
+    [
+        ("", "(1,2) (1,3) (2,3)"),
+        ("--edges a,c (2,3)", "(1,3) (2,3)"),
+        ("--edges b-a 3,3", "(1,2) (3,3)"),
+        ("--drive energies", "(1,1) (2,2) (3,3)"),
+        ("--drive couplings,dephasing --edges 1,2", "(1,2) dephasing1 dephasing2 dephasing3"),
+        ("--drive energies --drive couplings --edges 2,2", "(1,2) (1,3) (2,3) (2,2)"),
+    ],
+)
+def test_the_candidates(options, candidates, folder, capsys):
+    words = f"{FILE} {options}".split()
+    args = argparse.ArgumentParser()
+    driving.add_driving_arguments(args)
+    model = qh.site_network(qh.read_hamiltonian("h.csv", "cm-1"), 1, {3: 1})
+    problem = driving.build_problem(model, args.parse_known_args(words)[0])
+    assert format_controls(problem.controls) == candidates
+    if "--edges" not in options:
+        assert main([*words, "--edges"]) == 0
+        assert capsys.readouterr().out.splitlines()[-1] == candidates
+        assert not (folder / "run").exists()
+
+
+@pytest.mark.parametrize("goal", ["mean", "steady"])
+def test_a_written_rate_and_energy_have_the_written_value(goal):
+    options = f"--drive energies dephasing --edges 1,1 --goal {goal} --sizes 4 --slots 4"
+    assert main(f"{FILE} {options}".split()) == 0
+    written = rows("run/pulse_top4.csv")
+    u = [[float(row[name]) for row in written] for name in list(written[0])[2:]]
+    names = [name.split("_")[1] for name in list(written[0])[3:]]
+    rates = {name: qh.Control(qt.fock_dm(5, int(name[-1])), "rate") for name in names}
+    sites = qh.read_hamiltonian("h.csv", "cm-1")
+    model = qh.site_network(sites, 1, {3: 1}, dephasing=qh.CM, recombination=1e-3)
+    problem = qh.ControlProblem(model, 1, 4, 20, [(1, 1)], controls=rates, goal=goal)
+    assert problem.efficiency(u) == pytest.approx(float(rows("run/table.csv")[1]["efficiency"]))
+    assert problem.efficiency(u) > problem.efficiency()
+
+
+def test_a_time_limit_still_gives_an_answer_and_says_so(capsys):
+    assert main(f"{FILE} --max-time 0.001".split()) == 0
+    assert "ended early (time limit)" in " ".join(capsys.readouterr().out.split())
+
+
+@pytest.mark.parametrize(
+    "options, terms, terminator",
+    [("", 0, True), ("--no-terminator", 0, False), ("--bath-time 30 --temperature 77", 1, True)],
+)
+def test_the_bath_is_safe_by_default(options, terms, terminator):
+    parser = argparse.ArgumentParser()
+    system.add_system_arguments(parser)
+    baths = system.build_model(parser.parse_args(f"fmo --bath 35 {options}".split())).model.baths
+    assert (len(baths.exponents[0]), baths.terminator.all()) == (1 + terms, terminator)
+
+
 def test_search_limits_and_a_target(capsys):
     limits = "--max-fluence 30 --bandwidth 250 --zero-ends --target-efficiency 0.99"
     assert main(f"{FILE} --sizes 1 --search --quiet {limits}".split()) == 0
     printed = capsys.readouterr()
-    assert "searched edges" in printed.out
+    assert "searched η" in printed.out
     assert "NOT reached" in printed.out
     assert "warning: The target efficiency 0.99 was not reached" in printed.err
     (row,) = rows("run/search.csv")
@@ -109,7 +192,15 @@ def test_a_word_that_is_both_a_number_and_a_label(folder, capsys):
         ("reduce fmo --depth 3", "without --bath"),
         ("reduce fmo --bath 35 --depth 60", "GB of memory"),
         ("reduce fmo --unit eV", "built in"),
-        ("reduce fmo --budget 5", "--search"),
+        ("reduce fmo --sizes 2 --budget 5", "--search"),
+        ("reduce fmo --drive lasers", "'couplings', 'energies', 'dephasing'"),
+        ("reduce fmo --drive energies --edges 1,3", "--drive leaves them out"),
+        ("reduce fmo --edges 1 3", "'1' is no pair"),
+        ("reduce fmo --edges 1,9", "no site 9"),
+        ("reduce fmo --edges 1,3 3-1", "repeated"),
+        ("reduce fmo --goal soon", "--goal"),
+        ("reduce fmo --max-time 0", "--max-time"),
+        ("reduce fmo --no-terminator", "without --bath"),
         ("reduce fmo --num-cpus 0", "num_cpus"),
         ("paper --networks 1", "--networks"),
     ],

@@ -26,7 +26,7 @@ from numba.misc.appdirs import user_cache_dir
 from .fingerprint import fingerprint
 
 #: False under NUMBA_DISABLE_JIT. Kernels are then plain Python, and cannot call an intrinsic.
-COMPILES = not numba.config.DISABLE_JIT  # type: ignore[attr-defined]
+COMPILES = not numba.config.DISABLE_JIT
 
 # The kernels allocate nothing, so they can do without numba's reference counting.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
@@ -86,7 +86,7 @@ class _KernelCache(NullCache):
 
 def _folder() -> Path:
     """Return where kernels are kept: not in the package, where pip would leave them behind."""
-    chosen = numba.config.CACHE_DIR  # type: ignore[attr-defined]
+    chosen = numba.config.CACHE_DIR
     if chosen:
         return Path(chosen, _FOLDER).absolute()
     return Path(user_cache_dir(_FOLDER, appauthor=False))

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import qutip as qt
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from references import network
 from scipy.linalg import expm
@@ -129,6 +129,7 @@ def test_every_kind_of_control_across_tiles():
 
 @settings(max_examples=30, deadline=None, derandomize=True)
 @given(turn=st.floats(-4, 2.3), damping=st.floats(-4, 2.5), drive=st.floats(-4, 2.3))
+@example(turn=-0.5, damping=1.5, drive=1.4)
 def test_the_series_is_exact_for_any_shape_of_spectrum(turn, damping, drive):
     base = rich()
     c_ops = [10 ** (damping / 2) * each for each in base.c_ops]

@@ -8,6 +8,7 @@ from ...models.generator import Generator
 from ...models.model import TransportModel
 from ...pulses.control import ControlSet
 from ..backend import Backend
+from .arguments import Links
 from .hierarchy import site_hierarchy
 from .layout import Layout
 from .network import SiteBackend, Surroundings
@@ -46,7 +47,8 @@ def _surroundings(
     rates, target = drift_rates(generator.jumps, generator.decay, model.size), model.target.full()
     if rates is None or not keeps_ends_apart(target):
         return None
-    hierarchy, links, matrices = None, (None, None), 1
+    hierarchy, matrices = None, 1
+    links: tuple[Links | None, Links | None] = None, None
     if model.baths is not None and model.baths.couplings:
         if (hierarchy := site_hierarchy(model.baths)) is None:
             return None

@@ -72,7 +72,7 @@ def _squared_norm(side: Side, state: FloatArray, size: int) -> float:
     for at in range(0, size, len(side) * LANES):
         tile = load(side, state, at)
         total = add_scaled(total, tile, tile)
-    return total_of(total)  # type: ignore[no-any-return]
+    return total_of(total)
 
 
 @inlined

@@ -40,9 +40,9 @@ class Layout:
             self._mirrored(channel, IMAGINARY, row, column, value.imag * (row != column), -1),
         ]
         self._in_hamiltonian = sum(map(len, parts))
-        for number, (damping, drains) in controls.rates.items():
-            row, column = np.nonzero(np.triu(damping))
-            parts.append(self._mirrored(number, DAMPING, row, column, damping[row, column], 1))
+        channel, row, column, value = controls.damping
+        parts.append(self._mirrored(channel, DAMPING, row, column, value.real, 1))
+        for number, drains in controls.drains.items():
             places = DRAINS * self.area + np.arange(drains.size)
             parts.append(_additions(number, places, places, drains.ravel(), 0))
         self._additions = np.concatenate(parts, dtype=ADDITION)
@@ -57,7 +57,8 @@ class Layout:
         return Network(
             generator.ravel(),
             laid,
-            *target.ends.tolist(),
+            float(target.ends[0]),
+            float(target.ends[1]),
             self.diagonal,
             self._additions,
             self._in_hamiltonian,
@@ -114,7 +115,7 @@ def _table(dtype: np.dtype[np.void], *fields: Any) -> NDArray[np.void]:
 
 def _additions(*fields: Any) -> NDArray[np.void]:
     additions = _table(ADDITION, *fields)
-    return additions[additions["value"] != 0]  # type: ignore[no-any-return]
+    return additions[additions["value"] != 0]
 
 
 def packed(matrix: ComplexArray) -> FloatArray:

@@ -20,9 +20,9 @@ from .series import (
     TOLERANCE,
     Series,
     Spectrum,
+    divide,
     gauss_points,
     series,
-    steps_across,
 )
 from .structure import Operator, Rates, reaches
 
@@ -85,7 +85,7 @@ class SiteBackend:
             self.drift_rate += hierarchy.rate + float(hierarchy.decay.max())
         self.initial_state, self.target = map(self._as_state, (around.rho0, around.target))
 
-    @property
+    @functools.cached_property
     def reaches_target(self) -> bool:
         around = self._around
         return reaches(self._H, around.rates, around.layout.controls, around.rho0, around.target)
@@ -168,15 +168,15 @@ class SiteBackend:
             values = self._values(records[:, :2], np.stack([ends[:-1], ends[:-1] + mean_gains], 1))
             kept = np.column_stack([legs % steps == 0, np.ones(len(legs), dtype=bool)])
             leg, is_mean = np.nonzero(kept)
-            times = (legs[leg] + is_mean / 2) * step
-            yield Piece(legs[leg] // steps, times, is_mean * step, is_mean == 0, values[kept])
+            times, weights = (legs[leg] + is_mean / 2) * step, np.where(is_mean, step, 0.0)
+            yield Piece(legs[leg] // steps, times, weights, is_mean == 0, values[kept])
         final = self._values(moving[None], moving[None, -2:])
         slot, time = np.array([self._slots - 1]), np.array([self._T], dtype=float)
         yield Piece(slot, time, np.zeros(1), np.ones(1, dtype=bool), final)
 
     def cost(self, control_rate: float) -> float:
         layout, (_, pattern, imaginary) = self._around.layout, self._kind
-        plan = self._exact_plan(self._spectrum(control_rate, 0.0), False)
+        plan = self._plan_within(self._spectrum(control_rate, 0.0), "exact")
         legs, points = self._slots * plan.stride.legs, len(plan.series.weights)
         partners = 1 if pattern is None else pattern.starts[-2] / layout.blocks
         product = len(layout.side) * partners * (2 if imaginary else 1)
@@ -191,7 +191,7 @@ class SiteBackend:
 
     def memory(self) -> float:
         # A strong pulse takes more steps and points than none, so this allows for one.
-        plan = self._exact_plan(self._spectrum(self.system_rate, 0.0), False)
+        plan = self._plan_within(self._spectrum(self.system_rate, 0.0), "exact")
         legs, points = self._slots * plan.stride.legs, len(plan.series.weights)
         stretch = _stretch(legs, points * self._size)
         states = (stretch + 1) * points + legs / stretch + len(plan.series.update) + 4
@@ -227,34 +227,30 @@ class SiteBackend:
 
     def _control_bounds(self, drive: Drive) -> tuple[float, float]:
         controls = self._around.layout.controls
-        if not controls.rates:
+        if not controls.has_rates:
             return drive.rate, 0.0
         turning, damping = (np.abs(drive.amplitudes) @ controls.strengths).max(axis=0).tolist()
         return min(turning, drive.rate), damping
 
     def _plan(self, drive: Drive, records: str, other: Drive | None = None) -> _Plan:
-        """Return the steps for a rule of the gradient, or for each step's "mean" or "moments"."""
-        bounds = self._control_bounds(drive)
+        """Return the steps for one drive or two. See `_plan_within`."""
+        turning, damping = self._control_bounds(drive)
         if other is not None:
-            bounds = tuple(map(max, bounds, self._control_bounds(other)))  # type: ignore[assignment]
-        spectrum, dt = self._spectrum(*bounds), self._T / self._slots
-        if records == "exact":
-            return self._exact_plan(spectrum, other is not None)
-        steps = steps_across(spectrum, dt)
-        step = dt / steps
-        if records == "endpoint":
-            return _Plan(series(spectrum, step, "start"), Stride(step, 1, steps, 0))
-        if records == "midpoint":
-            middle = series(spectrum, step, 1 if steps % 2 else "start")
-            return _Plan(middle, Stride(step, 1, steps, steps // 2))
-        return _Plan(series(spectrum, step, records), Stride(step, steps, 1, 0))
+            turning, damping = map(max, (turning, damping), self._control_bounds(other))
+        return self._plan_within(self._spectrum(turning, damping), records, other is not None)
 
-    def _exact_plan(self, spectrum: Spectrum, has_two_drives: bool) -> _Plan:
-        dt = self._T / self._slots
-        steps = steps_across(spectrum, dt)
-        is_mixed = has_two_drives or bool(self._around.layout.controls.rates)
-        points = gauss_points(spectrum, dt / steps, is_mixed)
-        return _Plan(series(spectrum, dt / steps, points), Stride(dt / steps, steps, 1, 0))
+    def _plan_within(self, spectrum: Spectrum, records: str, two_drives: bool = False) -> _Plan:
+        """Return the steps for a rule of the gradient, or for each step's "mean" or "moments"."""
+        steps, fitted = divide(spectrum, self._T / self._slots)
+        step = self._T / self._slots / steps
+        if records == "endpoint":
+            return _Plan(series(fitted, step, "start"), Stride(step, 1, steps, 0))
+        if records == "midpoint":
+            middle = series(fitted, step, 1 if steps % 2 else "start")
+            return _Plan(middle, Stride(step, 1, steps, steps // 2))
+        is_mixed = two_drives or self._around.layout.controls.has_rates
+        taken = gauss_points(spectrum, step, is_mixed) if records == "exact" else records
+        return _Plan(series(fitted, step, taken), Stride(step, steps, 1, 0))
 
     def _sweeper(
         self,
@@ -302,10 +298,9 @@ class SiteBackend:
         layout = self._around.layout
         exposures = plan.stride.step * means[:, layout.diagonal]
         gains = exposures @ self._around.rates.drains.T
-        for channel, (_, drains) in layout.controls.rates.items():
-            if drains.any():
-                rates = drive.amplitudes[legs // plan.stride.legs, channel]
-                gains += rates[:, None] * (exposures @ drains.T)
+        for channel, drains in layout.controls.drains.items():
+            rates = drive.amplitudes[legs // plan.stride.legs, channel]
+            gains += rates[:, None] * (exposures @ drains.T)
         return gains
 
     def _values(self, matrices: FloatArray, ends: FloatArray) -> ComplexArray:

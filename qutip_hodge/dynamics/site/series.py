@@ -72,10 +72,20 @@ class Series(NamedTuple):
     lasts: IntArray
 
 
-def steps_across(spectrum: Spectrum, duration: float) -> int:
-    """Return how many steps cross ``duration``."""
-    growth, reach = _ellipse(spectrum)
-    return max(1, math.ceil(duration * max(growth / _MOST_GROWTH, reach / _MOST_REACH)))
+def divide(spectrum: Spectrum, duration: float) -> tuple[int, Spectrum]:
+    """Return how many steps cross ``duration``, and the spectrum to fit their series to.
+
+    Foci nearer to the bound cost a few terms, but allow longer steps, which saves more.
+    """
+    best = _steps(spectrum, duration), spectrum
+    for share in 0.25, 0.5, 0.75, 1.0:
+        if best[0] == 1:
+            break
+        likely = spectrum.likely + share * (spectrum.height - spectrum.likely)
+        wider = Spectrum(*spectrum[:3], likely)
+        if (steps := _steps(wider, duration)) < best[0]:
+            best = steps, wider
+    return best
 
 
 def gauss_points(spectrum: Spectrum, step: float, is_mixed: bool) -> int:
@@ -87,11 +97,12 @@ def gauss_points(spectrum: Spectrum, step: float, is_mixed: bool) -> int:
     damping = spectrum.centre + spectrum.width
     share = 1.0 if is_mixed or damping >= spectrum.height else damping / spectrum.height
     turn = step * math.hypot(spectrum.height, damping)
-    doubled = step * math.hypot(2 * spectrum.likely, damping)
+    doubled = step * math.hypot(spectrum.likely + spectrum.height, damping)
     points = 2
     while True:
         worst = max(turn ** (2 * points), 0.1 * share * doubled ** (2 * points))
-        if _gauss_constant(points) * worst < _QUADRATURE_ERROR:
+        # Over a long step, the integral is smaller than its integrand by about the turn.
+        if _gauss_constant(points) * worst * max(turn, 1) < _QUADRATURE_ERROR:
             return points
         points += 1
 
@@ -109,6 +120,11 @@ def series(spectrum: Spectrum, step: float, records: int | str) -> Series:
     width = math.ceil((step * spectrum.width + abs(step * spectrum.centre - centre * unit)) / unit)
     height = 4 * math.ceil(step * spectrum.height / unit / 4)
     return _series(Spectrum(centre * unit, width * unit, height * unit, likely * unit), records)
+
+
+def _steps(spectrum: Spectrum, duration: float) -> int:
+    growth, reach = _ellipse(spectrum)
+    return max(1, math.ceil(duration * max(growth / _MOST_GROWTH, reach / _MOST_REACH)))
 
 
 def _recurrence(spectrum: Spectrum) -> float:
@@ -185,7 +201,7 @@ def _weights(
     )
     lengths = fractions[:, None] * shares * (fractions[:, None] - t) ** integrals[:, None]
     weights = np.column_stack([fractions**integrals, *(slopes * lengths).sum(axis=2)])
-    return weights / factorial(integrals)[:, None]  # type: ignore[no-any-return]
+    return weights / factorial(integrals)[:, None]
 
 
 def _bessels(count: int, z: FloatArray) -> FloatArray:

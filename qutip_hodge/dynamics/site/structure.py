@@ -31,10 +31,17 @@ class SiteControls(NamedTuple):
 
     #: The entries of H, on and above the diagonal.
     hamiltonian: Terms
-    #: The dissipator of each channel that is a rate.
-    rates: dict[int, Rates]
+    #: The same for the damping D.
+    damping: Terms
+    #: The `Rates.drains` of each channel that has any.
+    drains: dict[int, FloatArray]
     #: For each channel, bounds on the spread of its H's energies and on its damping.
     strengths: FloatArray
+
+    @property
+    def has_rates(self) -> bool:
+        """Whether any channel damps."""
+        return len(self.damping.value) > 0
 
 
 class Operator(NamedTuple):
@@ -72,24 +79,28 @@ def site_controls(controls: ControlSet, size: int) -> SiteControls | None:
     """Return controls that are Hermitian on the sites, or are rates as in `drift_rates`."""
     terms = controls.terms()
     terms = Terms(*(each[terms.value != 0] for each in terms))
-    rates = {}
+    strengths, drains = np.zeros((controls.n_channels, 2)), {}
+    dampings = [(np.empty(0, np.intp),) * 3 + (np.empty(0),)]
     for channel in np.flatnonzero(controls.is_rate).tolist():
         own = terms.channel == channel
         found = _jump_rates([(terms.row[own], terms.column[own], terms.value[own])], size)
         if found is None:
             return None
-        rates[channel] = found
+        places = np.nonzero(np.triu(found.damping))
+        dampings.append((np.full(len(places[0]), channel), *places, found.damping[places]))
+        strengths[channel, 1] = -found.damping.min()
+        if found.drains.any():
+            drains[channel] = found.drains
     upper = ~controls.is_rate[terms.channel] & (terms.row <= terms.column)
     channel, row, column, value = (each[upper] for each in terms)
     on_sites = (row > 0) & (column < size - 1)
     if np.any(~on_sites & (row != column)):  # the energy of an end changes nothing
         return None
     kept = Terms(*(each[on_sites] for each in (channel, row - 1, column - 1, value)))
-    strengths = np.zeros((controls.n_channels, 2))
     squares = np.abs(kept.value) ** 2 * np.where(kept.row == kept.column, 2, 4)
     strengths[:, 0] = np.sqrt(np.bincount(kept.channel, squares, controls.n_channels))
-    strengths[list(rates), 1] = [-each.damping.min() for each in rates.values()]
-    return SiteControls(kept, rates, strengths)
+    damping = Terms(*map(np.concatenate, zip(*dampings, strict=True)))
+    return SiteControls(kept, damping, drains, strengths)
 
 
 def reaches(
@@ -103,7 +114,7 @@ def reaches(
     count, parts = connected_components(sparse.csr_array(coupled), directed=False)
     filled = np.zeros((count, count), dtype=bool)
     filled[tuple(parts[each] for each in np.nonzero(state.sites))] = True
-    drains = rates.drains + sum(each.drains for each in controls.rates.values())
+    drains = rates.drains + sum(controls.drains.values())
     wanted = (target.sites != 0) | np.diag(drains[target.ends != 0].any(axis=0))
     return bool(filled[np.ix_(parts, parts)][wanted].any())
 

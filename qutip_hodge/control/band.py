@@ -37,6 +37,8 @@ class Band:
         self._is_second = np.diff(rows, prepend=-1) == 0
         #: The channels of each control.
         self.channels = list(map(slice, self._first, [*self._first[1:], len(rows)]))
+        self.is_disc = np.bincount(rows) == 2
+        self.has_discs = bool(self.is_disc.any())
         self._middles = (upper + lower) / 2
         #: The radius of each ball, with one column a control.
         self.radii = ((self.upper - self.lower) / 2)[:, self._first]
@@ -87,13 +89,13 @@ class Band:
 
     def by_control(self, values: FloatArray) -> FloatArray:
         """Return the sums over each control's channels."""
-        if len(self._first) == len(self.rows):
+        if not self.has_discs:
             return values
         return np.add.reduceat(values, self._first, axis=1)
 
     def by_channel(self, values: NDArray[Any]) -> NDArray[Any]:
         """Return each control's values for each of its channels."""
-        return values if len(self._first) == len(self.rows) else values[:, self.rows]
+        return values[:, self.rows] if self.has_discs else values
 
 
 def _narrowness(radii: FloatArray) -> FloatArray:

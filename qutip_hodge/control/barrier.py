@@ -14,9 +14,10 @@ from .._base.checks import FloatArray
 from .band import Band
 
 _TO_THE_RIM = 0.99  # the most of a slack or a multiplier that one step uses up
-_NEARLY_WHOLE = 0.7
+NEARLY_WHOLE = 0.7
 _SLIGHT = 0.02  # a stiffness that is left out, as a fraction of the model's
 _DUAL_RANGE = 1e5
+_CORRECTIONS = 3
 _MOST_CENTRING, _MOST_PROJECTING = 200, 100
 _COMFORT = 0.1  # a slack with room to move, as a fraction of the reach
 
@@ -62,39 +63,57 @@ class Barrier:
         curvature: Quadratic,
         cap: Cap | None = None,
         stray: FloatArray | None = None,
+        rims: FloatArray | float = 0.0,
     ) -> tuple[float, FloatArray]:
         """Take as much of one Newton step as the bounds allow.
 
         ``slope`` is the model's gradient here, as flat coefficients. A whole step takes ``stray``
-        out of the values. Return the fraction that was taken, and the coefficients moved.
+        out of the values. ``rims`` is the `rim_curvature` that ``curvature`` holds already. Return
+        the fraction that was taken, and the coefficients moved.
         """
         band, mu = self._band, self.mu
         slacks = np.maximum(band.slacks(self.values), 1e-16 * np.minimum(band.radii, band.reach))
         normals, centred = band.normals(self.values), mu / slacks
         duals = np.clip(self._duals, centred / _DUAL_RANGE, centred * _DUAL_RANGE)
-        across, around = duals / slacks, duals / band.radii
+        across, around = duals / slacks, np.maximum(duals / band.radii - rims, 0)
         stiff = across + around > _SLIGHT * curvature.theta
         force = -band.by_channel(centred) * normals
         if stray is not None:
             outward = across * band.by_control(normals * stray)
             held = band.by_channel(outward) * normals + band.by_channel(around) * stray
             force += band.by_channel(stiff) * held
-        loads = [slope + band.coefficients(force).ravel(), *([cap.normal] if cap else [])]
-        move, *yielding = self._solved(np.array(loads), curvature, normals, across, around, stiff)
-        self.pressure = 0.0
-        if cap and (give := cap.normal @ yielding[0]) > 0:
-            self.pressure = max(0.0, (cap.normal @ move - cap.room) / give)
-            move = move - self.pressure * yielding[0]
-
-        step = band.series(move.reshape(-1, band.modes))
-        if stray is not None:
-            step -= stray
-        outward = band.by_control(normals * step)
-        length = min(1.0, _room(band, slacks, outward, step))
-        change = centred - duals + across * outward
+        bulge = np.zeros(slacks.shape)
+        for _ in range(_CORRECTIONS if band.has_discs else 1):
+            load = (
+                slope + band.coefficients(force - band.by_channel(across * bulge) * normals).ravel()
+            )
+            loads = np.array([load, *([cap.normal] if cap else [])])
+            move = self._within(
+                cap, *self._solved(loads, curvature, normals, across, around, stiff)
+            )
+            step = band.series(move.reshape(-1, band.modes)) - (0 if stray is None else stray)
+            outward = band.by_control(normals * step)
+            change = centred - duals + across * (outward + bulge)
+            length = min(1.0, _room(band, slacks, outward, step))
+            if length > NEARLY_WHOLE or not band.has_discs:
+                break
+            # A step along a disc's rim leaves it to second order, so aim that much further in.
+            bulge = np.minimum(band.by_control(np.square(step)) / (2 * band.radii), band.radii / 2)
+            bulge *= stiff & band.is_disc
         self._duals = duals + change * min(1.0, _TO_THE_RIM / max((-change / duals).max(), 1e-9))
         self.values = self.values + length * step
         return length, length * move
+
+    def rim_curvature(self) -> FloatArray:
+        """Return the curvature that each disc's rim adds to a path that is pressed against it."""
+        return self._duals / self._band.radii * self._band.is_disc
+
+    def _within(self, cap: Cap | None, move: FloatArray, *yielding: FloatArray) -> FloatArray:
+        self.pressure = 0.0
+        if cap and (give := cap.normal @ yielding[0]) > 0:
+            self.pressure = max(0.0, (cap.normal @ move - cap.room) / give)
+            return move - self.pressure * yielding[0]
+        return move
 
     def _solved(
         self,
@@ -154,7 +173,7 @@ def nearest(band: Band, wanted: FloatArray, start: FloatArray) -> FloatArray:
     last = 1e-11 * barrier.mu
     for _ in range(_MOST_PROJECTING):
         slope = band.coefficients(wanted - barrier.values).ravel()
-        if barrier.advance(slope, Quadratic(1.0))[0] > _NEARLY_WHOLE:
+        if barrier.advance(slope, Quadratic(1.0))[0] > NEARLY_WHOLE:
             if barrier.mu < last:
                 break
             barrier.mu /= 8

@@ -6,16 +6,16 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._base.checks import FloatArray
-from .barrier import Barrier, Cap, Quadratic, room
+from .barrier import NEARLY_WHOLE, Barrier, Cap, Quadratic, room
 from .objective import Objective, Point
 from .stages import FIRST_STEP, MEMORY, SMALLEST_STEP, line_search
 
 _CLEARANCE = 0.01  # the part of the way to the centre at which the first step begins
 _MOST_SOLVES = 8
-_NEARLY_WHOLE = 0.7
 # μ times the number of bounds, over the gain of a step. Few of the bounds press, so this costs
 # little, and it keeps the pulse far enough off them to move along them.
 _SLACKNESS = 10.0
+_MOST_PER_BOUND = 0.01
 
 
 def ascent(objective: Objective, point: Point) -> Iterator[Point]:
@@ -40,7 +40,7 @@ def ascent(objective: Objective, point: Point) -> Iterator[Point]:
 
 def quasi_newton(objective: Objective, point: Point) -> Iterator[Point]:
     """Climb by limited-memory BFGS in the coefficients of the series."""
-    limits, stepper = objective.limits, _Stepper(objective)
+    stepper = _Stepper(objective)
     band = stepper.band
     pairs: deque[tuple[FloatArray, FloatArray]] = deque(maxlen=MEMORY)
     while pairs or (largest := stepper.steepness(point)) > 0:
@@ -58,7 +58,7 @@ def quasi_newton(objective: Objective, point: Point) -> Iterator[Point]:
             stepper = _Stepper(objective)
             continue
         moved = trial.amplitudes - point.amplitudes
-        fall = point.gradient - trial.gradient + stepper.pressure * limits.weighted(moved)
+        fall = point.gradient - trial.gradient + stepper.bending(moved)
         step, change = band.coefficients(moved).ravel(), band.coefficients(fall).ravel()
         curvature = float(step @ change)
         if curvature > 1e-10 * abs(np.vdot(moved, point.gradient)):
@@ -74,8 +74,12 @@ class _Stepper:
         assert objective.limits.band is not None
         self._objective, self.band = objective, objective.limits.band
         self._barrier: Barrier | None = None
-        #: The multiplier of the fluence cap in the last step.
-        self.pressure = 0.0
+
+    def bending(self, moved: FloatArray) -> FloatArray:
+        """Return the fall in the gradient that the curves of the cap and the discs add to a step."""
+        assert self._barrier is not None
+        fall = self._barrier.pressure * self._objective.limits.weighted(moved)
+        return fall + self.band.by_channel(self._barrier.rim_curvature()) * moved
 
     def steepness(self, point: Point) -> float:
         """Return the largest entry of the gradient within the band."""
@@ -85,7 +89,7 @@ class _Stepper:
         """Return an allowed step that gains by the model, or None if there is none."""
         band, limits, origin = self.band, self._objective.limits, point.amplitudes
         slope = band.coefficients(point.gradient).ravel()
-        per_bound = _SLACKNESS / band.radii.size
+        per_bound = min(_SLACKNESS / band.radii.size, _MOST_PER_BOUND)
         if self._barrier is None:
             start = origin + _CLEARANCE * (limits.centre - origin)
             self._barrier = Barrier(
@@ -98,21 +102,34 @@ class _Stepper:
         if limits.max_fluence < np.inf:
             normal = band.coefficients(limits.weighted(origin)).ravel()
             spare = max(limits.room(origin), 0.0) / 2
-        left = slope - curvature.times(moved) if moved.any() else slope
+        rims = barrier.rim_curvature() if band.has_discs and curvature.rank else None
+
+        def slope_left() -> FloatArray:
+            left = slope - curvature.times(moved)
+            if rims is None:
+                return left
+            return (
+                left + band.coefficients(band.by_channel(rims) * (barrier.values - origin)).ravel()
+            )
+
+        left = slope_left() if moved.any() else slope
         for solves in range(1, 6 * _MOST_SOLVES):
             cap = None if normal is None else Cap(normal, spare - float(normal @ moved))
             try:
-                length, move = barrier.advance(left, curvature, cap)
+                length, move = barrier.advance(
+                    left, curvature, cap, rims=0.0 if rims is None else rims
+                )
                 moved = moved + move
-                left = slope - curvature.times(moved)
+                left = slope_left()
             except np.linalg.LinAlgError:  # the remembered steps have come to repeat each other
                 return None
             gain = float((slope + left) @ moved) / 2
-            if gain > 0 and (length > _NEARLY_WHOLE or solves >= _MOST_SOLVES):
-                self.pressure = barrier.pressure
-                barrier.mu *= np.clip(per_bound * gain / barrier.mu, 0.1, 4) ** 0.5
+            if gain > 0 and (length > NEARLY_WHOLE or solves >= _MOST_SOLVES):
+                # Steps that are cut short call for more room.
+                wanted = per_bound * gain / barrier.mu if length > NEARLY_WHOLE else np.inf
+                barrier.mu *= min(max(wanted, 0.1), 10) ** 0.5
                 return barrier.values - origin
-            if length > _NEARLY_WHOLE:
+            if length > NEARLY_WHOLE:
                 barrier.mu /= 5
                 if barrier.mu < 1e-16 * per_bound * self._objective.unit:
                     break

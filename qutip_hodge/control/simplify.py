@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass, fields, replace
-from typing import Unpack
+from typing import NamedTuple, Unpack
 
 import numpy as np
 
@@ -16,16 +16,30 @@ from .._jobs.runner import CheckpointPath
 from ..pulses.control import format_controls
 from ..pulses.pulse import Pulse
 from .campaign import Callback, Campaign
+from .guesses import forerunner
+from .jobs import best
+from .limits import Limits
 from .objective import Objective
-from .optimizer import Options, Run, prepare
+from .optimizer import Options, optimize, prepare
 from .problem import ControlProblem
 from .result import GrapeResult
 from .staircase import fewest_knots, fitted, knots_of, spread, stepped
 
-_BUDGET = 4.0  # for the first heat, in seconds by the evaluator's formula
-_FEWEST, _MOST = 3, 32
-_HEAT_ITERATIONS = 25
-_FINALISTS = 1 / 6
+
+class _Effort(NamedTuple):
+    """How many tries of so many evaluations to make: what fits in the evaluator's ``seconds``."""
+
+    evaluations: int
+    seconds: float
+    fewest: int
+    most: int
+
+
+_FITS, _THINNINGS = _Effort(40, 0.6, 2, 24), _Effort(800, 6.0, 0, 4)
+_OVERHEAD = 3e-4  # seconds, in each evaluation
+_HEAT_ITERATIONS = 20
+_FITS_A_FINALIST = 10
+_MOST_SPARE_STEPS = 6
 _WIDEST_TABLE = 8
 
 
@@ -120,32 +134,21 @@ def simplify(
     # The midpoint rule's error adds up over a long step.
     rule = "exact" if campaign.settings.gradient == "auto" else campaign.settings.gradient
     settings = campaign.settings = replace(campaign.settings, gradient=rule, steps=steps)
-    brief = replace(settings, max_iterations=min(settings.max_iterations, _HEAT_ITERATIONS))
 
     def work() -> SimplifiedResult:
+        _require_steps(problem, steps)
         prepare(problem)
-        guesses = _guesses(problem, result.pulse, steps, seed)
-        heat = campaign.attempt("Fitting steps", [(problem, each, brief) for each in guesses])
-        runs = _ranked([run for run in heat if run is not None])
-        finalists = [run.pulse for run in runs] or guesses[:1]
-        finalists = finalists[: max(1, round(_FINALISTS * len(finalists)))]
-        jobs = [(problem, each, settings) for each in finalists]
+        jobs = [(problem, each, settings) for each in _finalists(campaign, result.pulse, steps)]
         runs = campaign.optimize(f"Polishing the best {len(jobs)}", jobs)
-        (found,) = campaign.results(problem, _ranked(runs)[:1])
+        (found,) = campaign.results(problem, [best(runs)])
         kept = {field.name: getattr(found, field.name) for field in fields(found)}
         return SimplifiedResult(**kept, original_efficiency=result.efficiency)
 
     return campaign.conduct(work)
 
 
-def _ranked(runs: list[Run]) -> list[Run]:
-    return sorted(runs, key=lambda run: -run.objective)
-
-
-def _guesses(problem: ControlProblem, pulse: Pulse, steps: int, seed: int) -> list[Pulse]:
-    """Return as many distinct allowed pulses of so few steps as are worth their cost."""
-    objective = Objective(problem)
-    limits, point = objective.limits, objective.point_of(pulse)
+def _require_steps(problem: ControlProblem, steps: int) -> None:
+    limits = Limits(problem)
     if limits.band is not None:
         raise ValueError(
             "A pulse that jumps between steps has no bandwidth, but this problem has one. To "
@@ -159,27 +162,78 @@ def _guesses(problem: ControlProblem, pulse: Pulse, steps: int, seed: int) -> li
         raise ValueError(
             f"steps is {steps}, but no pulse of fewer than {fewest} stays between u_min and u_max."
         )
-    if len(knots_of(point)) - 1 <= steps:
-        return [objective.pulse(limits.feasible(point))]
-    cost = 2 * _HEAT_ITERATIONS * (problem.evaluator.cost(limits.amplitudes(point)) + 2e-4)
-    count = int(np.clip(_BUDGET / cost, _FEWEST, _MOST))
-    found: dict[bytes, Pulse] = {}
-    for knots, levels in itertools.islice(_fits(objective, point, steps, seed), 2 * _MOST):
-        if (within := stepped(objective, knots)) is not None:
-            guess = within.limits.feasible(spread(levels, knots))
-            found.setdefault(guess.tobytes(), objective.pulse(guess))
-        if len(found) == count:
-            break
-    if not found:
+
+
+def _finalists(campaign: Campaign, pulse: Pulse, steps: int) -> list[Pulse]:
+    """Return the pulses worth polishing: the best direct fits, and closer fits thinned by degrees.
+
+    A fit of few steps may be too poor to show what the pulse does, and then climbs elsewhere.
+    """
+    problem, settings = campaign.problem, campaign.settings
+    brief = replace(settings, max_iterations=min(settings.max_iterations, _HEAT_ITERATIONS))
+    count = _affordable(problem, pulse, _FITS)
+    fits = list(itertools.islice(_allowed_fits(problem, pulse, steps, settings.seed, True), count))
+    if not fits:
         raise ValueError(
             f"No pulse of {steps} steps was found that keeps above u_min within max_fluence. "
             "Allow more steps."
         )
-    return list(found.values())
+    heat = campaign.attempt("Fitting steps", [(problem, each, brief) for each in fits])
+    runs = sorted(filter(None, heat), key=lambda run: -run.objective)
+    finalists = [run.pulse for run in runs[: 1 + len(runs) // _FITS_A_FINALIST]] or fits[:1]
+    most = min(3 * steps, steps + _MOST_SPARE_STEPS, len(knots_of(pulse.amplitudes.T)) - 1)
+    if most <= steps or not brief.max_iterations or campaign.stopped:
+        return finalists
+    plain = forerunner(problem) or problem
+    if not (count := _affordable(plain, pulse, _THINNINGS)):
+        count, most = 1, min(most, steps + 2)
+    closer = itertools.islice(_allowed_fits(plain, pulse, most, settings.seed, False), count)
+    thinned = campaign.branch("Merging steps", _thinned, [(plain, each, steps) for each in closer])
+    return [*finalists, *filter(None, thinned)]
+
+
+def _affordable(problem: ControlProblem, pulse: Pulse, effort: _Effort) -> int:
+    x = problem.control_set.to_channels(problem.amplitudes_of("pulse", pulse))
+    seconds = effort.evaluations * (problem.evaluator.cost(x) + _OVERHEAD)
+    return min(max(int(effort.seconds / seconds), effort.fewest), effort.most)
+
+
+def _thinned(campaign: Campaign, problem: ControlProblem, pulse: Pulse, steps: int) -> Pulse | None:
+    """Climb a little, and merge the two steps that cost least to merge, until so few are left."""
+    objective, settings = Objective(problem), campaign.settings
+    brief = replace(settings, max_iterations=min(settings.max_iterations, _HEAT_ITERATIONS))
+    while (count := len(knots_of(pulse.amplitudes.T)) - 1) > steps:
+        run = optimize(problem, pulse, replace(brief, steps=count), lambda *_: campaign.stopped)
+        point = objective.point_of(run.pulse)
+        knots = knots_of(point)
+        fewer = [np.delete(knots, place) for place in range(1, len(knots) - 1)]
+        allowed = (stepped(objective, each) for each in (fewer if len(knots) > count else [knots]))
+        merged = [within.limits.feasible(point) for within in allowed if within is not None]
+        if campaign.stopped or not merged:
+            return None
+        pulse = objective.pulse(max(merged, key=lambda each: objective.scored(each)[0]))
+    return pulse
+
+
+def _allowed_fits(
+    problem: ControlProblem, pulse: Pulse, steps: int, seed: int, with_wild: bool
+) -> Iterator[Pulse]:
+    """Yield distinct allowed pulses of so few steps: first the pulse itself, if it is one."""
+    objective = Objective(problem)
+    point, seen = objective.limits.feasible(objective.point_of(pulse)), set()
+    if len(knots_of(point)) - 1 <= steps:
+        yield objective.pulse(point)
+    fits = _fits(objective, point, min(steps, problem.slots), seed, with_wild)
+    for knots, levels in itertools.islice(fits, 2 * _FITS.most):
+        if (within := stepped(objective, knots)) is not None:
+            fit = within.limits.feasible(spread(levels, knots))
+            if fit.tobytes() not in seen:
+                seen.add(fit.tobytes())
+                yield objective.pulse(fit)
 
 
 def _fits(
-    objective: Objective, point: FloatArray, steps: int, seed: int
+    objective: Objective, point: FloatArray, steps: int, seed: int, with_wild: bool
 ) -> Iterator[tuple[IntArray, FloatArray]]:
     """Yield knots and levels that follow a point, each with its own idea of which slots matter."""
     limits, slots, rng = objective.limits, len(point), np.random.default_rng(seed)
@@ -194,13 +248,10 @@ def _fits(
     if limits.rest.any():
         yield fitted(limits, limits.rest, even, steps)
     while True:
-        rough = np.exp(
-            np.interp(np.cumsum(care), np.linspace(0, care.sum(), 8), rng.normal(size=8))
-        )
-        hurry = np.exp(-np.arange(slots) / slots ** rng.uniform(0.3, 1.3)) + 1e-4
-        yield fitted(
-            limits,
-            point + 0.2 * objective.reaches * rng.normal(size=point.shape),
-            care * rough * hurry,
-            steps,
-        )
+        marks = np.linspace(0, care.sum(), 8)
+        weights = care * np.exp(np.interp(np.cumsum(care), marks, rng.normal(size=len(marks))))
+        weights *= np.exp(-np.arange(slots) / slots ** rng.uniform(0.3, 1.3)) + 1e-4
+        noise = objective.reaches * rng.normal(size=point.shape)
+        yield fitted(limits, point + 0.2 * noise, weights, steps)
+        if with_wild:  # a pulse that oscillates says little about the best steps
+            yield fitted(limits, noise.cumsum(axis=0) / np.sqrt(slots) + noise[0], weights, steps)

@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from allowed import BOUNDS as MIXED_BOUNDS
+from allowed import SLOTS, assert_allowed, mixed_problem, sines
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from references import amplitudes, dense_efficiency, slope_along, small_problem
 from scipy import optimize
@@ -19,23 +21,7 @@ BOUNDS = {
 }
 
 
-def sines(problem):
-    times = (np.arange(problem.slots) + 0.5) * problem.T / problem.slots
-    frequencies = np.arange(1, problem.slots + 1) * np.pi / problem.T
-    return np.sin(np.outer(times, frequencies[frequencies <= problem.bandwidth]))
-
-
-def assert_within_limits(problem, pulse):
-    u = pulse.amplitudes
-    assert np.all(np.abs(u) <= problem.u_max)
-    assert pulse.fluence <= (problem.max_fluence or np.inf)
-    assert not (problem.zero_ends and u[:, [0, -1]].any())
-    if problem.bandwidth:
-        fit = sines(problem) @ np.linalg.lstsq(sines(problem), u.T, rcond=None)[0]
-        np.testing.assert_allclose(fit, u.T, rtol=0, atol=1e-7)
-
-
-@settings(max_examples=40, deadline=None, derandomize=True)
+@settings(max_examples=20, deadline=None, derandomize=True)
 @given(
     bounds=st.sampled_from(list(BOUNDS)),
     max_fluence=st.sampled_from([None, 0.5, 20.0]),
@@ -48,20 +34,81 @@ def test_every_limit_holds_alone_and_together(bounds, wild_guess, seed, **limits
     problem = small_problem(seed, u_max=BOUNDS[bounds], **limits)
     guess = 10 * amplitudes(small_problem(), seed) if wild_guess else None
     result = qh.grape(problem, guess, **SHORT)
-    assert_within_limits(problem, result.pulse)
+    assert_allowed(problem, result.pulse)
     assert result.efficiency == pytest.approx(problem.efficiency(result.pulse), abs=1e-12)
     assert result.efficiency > result.history[0]
 
 
+@settings(max_examples=40, deadline=None, derandomize=True)
+@given(
+    bounds=st.sampled_from(list(MIXED_BOUNDS)),
+    max_fluence=st.sampled_from([None, 0.3, 3.0]),
+    bandwidth=st.sampled_from([None, 12.0, 30.0]),
+    zero_ends=st.booleans(),
+    roughness_weight=st.sampled_from([0, 1e-4]),
+    guess=st.sampled_from([None, "wild", "RNDFOURIER"]),
+    seed=st.integers(0, 20),
+)
+def test_every_step_keeps_every_limit_on_every_kind_of_control(bounds, guess, seed, **limits):
+    assume(not (limits["zero_ends"] and bounds == "off zero"))
+    problem, seen = mixed_problem(bounds, **limits), []
+    if guess == "wild":
+        guess = 5 * np.random.default_rng(seed).normal(size=(4, SLOTS))
+    options = {"ascent_steps": 4, "max_iterations": 12, "seed": seed}
+    result = qh.grape(problem, guess, callback=lambda *step: seen.append(step), **options)
+    for _, efficiency, pulse in seen:
+        assert_allowed(problem, pulse)
+        assert efficiency == pytest.approx(problem.efficiency(pulse), abs=1e-12)
+    np.testing.assert_allclose(result.history[1:], [step[1] for step in seen], atol=1e-12)
+    assert len(seen) > 3
+    assert_allowed(problem, result.pulse)
+    assert_allowed(problem, problem.rest())
+    again = qh.grape(problem, result.pulse, ascent_steps=0, max_iterations=0)
+    np.testing.assert_allclose(again.pulse.amplitudes, result.pulse.amplitudes, atol=1e-7)
+
+
 def test_the_objective_with_every_penalty_matches_finite_differences():
-    problem = small_problem(u_max=2.0, bandwidth=40, fluence_weight=1e-3, roughness_weight=1e-5)
-    objective = Objective(problem, "exact")
-    point, direction = (
-        objective.limits.band.filtered(3 * amplitudes(problem, n).T) for n in (1, 2)
-    )
-    assert objective.tighten(point)
-    expected = slope_along(lambda u: objective(u).value, point, direction, step=1e-5)
+    objective = Objective(mixed_problem(fluence_weight=1e-2, roughness_weight=1e-4))
+    point, direction = np.random.default_rng(0).uniform(0.1, 0.4, (2, SLOTS, 5))
+    expected = slope_along(lambda u: objective(u).value, point, direction)
     assert np.vdot(objective(point).gradient, direction) == pytest.approx(expected, rel=1e-6)
+
+
+@pytest.mark.parametrize("bandwidth", [None, 8.0])
+@pytest.mark.parametrize("bounds, max_fluence", [("flat", None), ("off zero", 3.0)])
+def test_slsqp_cannot_improve_on_an_optimum_within_all_limits(bounds, max_fluence, bandwidth):
+    problem = mixed_problem(bounds, slots=10, bandwidth=bandwidth, max_fluence=max_fluence)
+    result = qh.grape(problem, problem.rest(), max_iterations=600, tolerance=1e-10)
+    controls, basis = problem.control_set, sines(problem) if bandwidth else np.eye(10)
+    found, real = controls.to_channels(result.pulse.amplitudes), ~controls.is_complex
+
+    def moved(change):
+        return controls.from_channels(found + change.reshape(5, -1) @ basis.T)
+
+    def loss(change):
+        u = moved(change)
+        u[3] = u[3].real.clip(0)
+        efficiency, slopes = problem.efficiency_and_gradient(u)
+        return -efficiency, -(controls.to_channels(slopes) @ basis).ravel()
+
+    def margins(change):
+        u = moved(change)
+        ranges = [(u.real - problem.lower)[real], (problem.upper - u.real)[real]]
+        disc, cap = 1.5**2 - np.abs(u[2]) ** 2, (max_fluence or 99) - np.sum(np.abs(u) ** 2) / 5
+        return np.concatenate([np.ravel(ranges), disc, [cap]])
+
+    start, limits = np.zeros(5 * basis.shape[1]), {"type": "ineq", "fun": margins}
+    polished = optimize.minimize(loss, start, jac=True, constraints=limits, tol=1e-10)
+    assert np.abs(result.pulse.amplitudes[2]).max() == pytest.approx(1.5, rel=1e-3)
+    assert -polished.fun == pytest.approx(result.efficiency, abs=2e-6)
+
+
+def test_a_band_under_a_narrow_envelope():
+    envelope = 100 * qh.CM * np.exp(-((((np.arange(300) + 0.5) / 100 - 1.5) / 0.3) ** 2))
+    problem = qh.ControlProblem(qh.fmo(), 3, 300, envelope, [(2, 3), (3, 4)], bandwidth=300 * qh.CM)
+    result = qh.grape(problem)
+    assert_allowed(problem, result.pulse)
+    assert result.history.max() == result.efficiency >= 0.62
 
 
 def test_a_band_limited_pulse_is_brought_to_the_nearest_one_within_bounds():
@@ -110,12 +157,12 @@ def test_top_k_the_search_and_the_front_obey_the_limits():
     found = qh.select_edges(problem, 2, budget=10, **options)
     front = qh.pareto_front(problem, [1, 3], **options)
     for result in [*table.values(), table.full, found, *front]:
-        assert_within_limits(problem.restrict(result.pulse.edges), result.pulse)
+        assert_allowed(problem.restrict(result.pulse.edges), result.pulse)
 
 
 def test_a_band_of_300_wavenumbers_on_fmo():
     edges = [(1, 3), (2, 3), (3, 4), (3, 6)]
     problem = qh.ControlProblem(qh.fmo(), 10, 1000, 100 * qh.CM, edges, bandwidth=300 * qh.CM)
     result = qh.grape(problem)
-    assert_within_limits(problem, result.pulse)
+    assert_allowed(problem, result.pulse)
     assert result.efficiency >= 0.983

@@ -53,7 +53,8 @@ def test_edges_that_help_only_together_are_woken():
 
 def test_nothing_can_be_gained():
     model = qh.chain(3, coupling=0)
-    result = qh.grape(qh.ControlProblem(model, 1, 10, 1, [(1, 2)]))
+    with pytest.warns(UserWarning, match="No path"):
+        result = qh.grape(qh.ControlProblem(model, 1, 10, 1, [(1, 2)]))
     assert (result.efficiency, result.fluence) == (0, 0)
 
 

@@ -12,7 +12,7 @@ from .._base.records import storable
 from ..control.campaign import Campaign
 from ..control.guesses import scattered
 from ..control.objective import Objective
-from ..control.optimizer import Run
+from ..control.optimizer import CONVERGED, Run
 from ..control.problem import ControlProblem
 from ..models.edges import Edge
 from ..pulses.control import Key
@@ -100,6 +100,12 @@ class Explorer:
         """Return the best runs so far on sets of a size."""
         return best_of_each(run for keys, run in self._runs.items() if len(keys) == size)[:count]
 
+    def full_control(self) -> Run | None:
+        """Return a short run on all the rung's controls, unless a stop came first."""
+        if (keys := frozenset(self._rung.controls)) not in self._runs:
+            self._improve("Driving every control", [(self._rung.controls, None)], FINAL_ITERATIONS)
+        return self._runs.get(keys)
+
     def adopt(self, keys: Sequence[Key], pulse: Pulse | None) -> list[Run]:
         """Score a set that was found elsewhere, so that swaps can start from it."""
         return self._improve("Scoring the ranked set", [(keys, pulse)], FINAL_ITERATIONS)
@@ -182,7 +188,9 @@ class Explorer:
         self.budget -= len(entrants)
         heat = best_of_each(self._improve(label, entrants, HEAT_ITERATIONS))
         cut = -(-len(heat) // 3)
-        survivors = [(run.pulse.controls, run.pulse) for run in heat[:cut]]
+        survivors = [
+            (run.pulse.controls, run.pulse) for run in heat[:cut] if run.stop_reason != CONVERGED
+        ]
         finals = self._improve(f"{label}: the best {cut}", survivors, FINAL_ITERATIONS)
         self._record(runs := best_of_each(finals + heat), move)
         return runs

@@ -14,6 +14,7 @@ from .ladder import Entrant, Rung
 
 # The share of a pulse's gain on which a stand-in and the real model agree.
 _CLOSE, _USELESS = 0.93, 0.25
+_NO_GAIN = 1e-9
 
 _HEAT, _HEAT_SHARE, _MOST_CONTENDERS = 12, 0.55, 4
 _MOST_RECRUITS = 6
@@ -27,29 +28,36 @@ def trusted(
     rungs: Sequence[Rung],
     keys: Sequence[Key],
     dearest: float,
-) -> tuple[list[Rung], Run | None]:
-    """Return the rungs from the first that is fit to race on, and its run on all its controls.
+) -> list[Rung]:
+    """Return the rungs from the first that is fit to race on. There may be none.
 
-    A rung is fit if that pulse gains about as much on the real model. If the next one up would
-    cost more than ``dearest`` an iteration, a rough likeness has to do. There may be none.
+    A rung is fit if a pulse made on it gains about as much on the real model. If the next one up
+    would cost more than ``dearest`` an iteration, a rough likeness has to do.
     """
-    settings, idle = brief(campaign.settings, FINAL_ITERATIONS), problem.restrict(keys).efficiency()
+    idle = problem.restrict(keys).efficiency()
     for place, rung in enumerate(rungs):
-        runs = rung.attempt(campaign, "Driving every control", [(rung.controls, None, settings)])
-        if not runs:
-            break
-        if campaign.stopped:
-            return list(rungs[place:]), runs[0]
-        real = problem.restrict(rung.controls)
-        (checked,) = campaign.optimize(
-            "Checking the stand-in", [(real, runs[0].pulse, brief(settings, 0, 0))]
-        )
-        promised = runs[0].efficiency - rung.restrict(keys).efficiency()
-        low, high = sorted([promised, checked.efficiency - idle])
+        likeness = _likeness(campaign, problem, rung, keys, idle)
+        if likeness < _USELESS:  # or else the ranked set is, so ask all the controls too
+            likeness = _likeness(campaign, problem, rung, rung.controls, idle)
         can_rise = place + 1 < len(rungs) and rungs[place + 1].cost(keys) <= dearest
-        if low > (_CLOSE if can_rise else _USELESS) * high > 0:
-            return list(rungs[place:]), runs[0]
-    return [], None
+        if campaign.stopped or likeness > (_CLOSE if can_rise else _USELESS):
+            return list(rungs[place:])
+    return []
+
+
+def _likeness(
+    campaign: Campaign, problem: ControlProblem, rung: Rung, keys: Sequence[Key], idle: float
+) -> float:
+    """Return the smaller over the larger of a pulse's gains on a rung and on the real model."""
+    settings = brief(campaign.settings, FINAL_ITERATIONS)
+    runs = rung.attempt(campaign, "Trying a stand-in", [(keys, None, settings)])
+    if campaign.stopped:
+        return 0.0
+    job = problem.restrict(keys), runs[0].pulse, brief(settings, 0, 0)
+    (checked,) = campaign.optimize("Checking the stand-in", [job])
+    promised = runs[0].efficiency - rung.restrict(keys).efficiency()
+    low, high = sorted([promised, checked.efficiency - idle])
+    return low / high if high > _NO_GAIN * problem.model.target_unit else 0.0
 
 
 class Promotion:

@@ -149,6 +149,7 @@ def search_sizes(
     sizes: Iterable[int],
     table: TopK | None = None,
     iterations: int | None = None,
+    budget: int | None = None,
 ) -> list[SearchResult]:
     """Return the best set of each size, in rising order, for little more than one search costs.
 
@@ -156,14 +157,15 @@ def search_sizes(
     gave it. Call this within ``campaign.conduct``.
     """
     sizes = checked_sizes(problem, sizes)
+    budget = None if budget is None else checks.count("budget", budget, 0)
     _require_own(table, problem)
     _prepare(campaign, problem, sizes[-1])
-    searcher = Searcher(campaign, problem, table, iterations=iterations, share=1 / len(sizes))
+    searcher = Searcher(campaign, problem, table, budget, False, iterations, 1 / len(sizes))
     results = []
     for size in sizes:
         first = len(searcher.trials)
         runs = searcher.best_of(size)
-        stats = {"budget": None, "exhaustive": False}
+        stats = {"budget": budget, "exhaustive": False}
         results.append(_result(campaign, problem, runs, searcher.trials[first:], stats))
     return results
 

@@ -154,16 +154,16 @@ class Searcher:
         campaign, keys = self._campaign, self._quick_ranking.controls[:size]
         seconds = self._share * allowance(self._real.cost(keys))
         dearest = _RACE_SHARE * seconds / _LEAST_RACE
-        rungs, full = trusted(campaign, self._problem, rungs, keys, dearest)
-        if full is None and not campaign.stopped:
+        if not (rungs := trusted(campaign, self._problem, rungs, keys, dearest)):
             return self._directly(size)
 
+        explorer = self._explorer(rungs[0])
+        full = explorer.full_control()
         known = as_run(self._table[size]) if self._table and size in self._table else None
         field: list[Run] = []
         if full is not None:
             cost = rungs[0].cost(keys)
             affordable = max(_LEAST_RACE, _RACE_SHARE * seconds / cost)
-            explorer = self._explorer(rungs[0])
             field = explorer.adopt(keys, full.pulse if known is None else known.pulse)
             self.trials += trials_of(field, "ranked", rungs[0].note)
             self._explore(explorer, size, full.pulse, cost, affordable)

@@ -42,7 +42,9 @@ def test_the_best_bond_to_drive_for_a_steady_current():
 
 
 def test_the_best_two_static_couplings_of_fmo():
-    found = qh.select_controls(qh.ControlProblem(qh.fmo(), 10, 1, 100 * qh.CM), 2)
+    found = qh.select_controls(
+        qh.ControlProblem(qh.fmo(), 10, 1, 100 * qh.CM), 2, max_iterations=30
+    )
     assert set(found.pulse.edges) == {(2, 3), (3, 4)}
     assert found.efficiency >= 0.7331 - 5e-5
 

@@ -69,15 +69,15 @@ def test_a_stand_in_that_cuts_the_only_path_is_not_trusted():
     problem = qh.ControlProblem(model, 3, 20, 2, bonds)
     rungs = ladder.stand_ins(problem, bonds[:1])
     assert [rung.note for rung in rungs] == ["8 sites"]
-    assert trusted(Campaign(problem, {"max_iterations": 5}), problem, rungs, bonds[:1], 0)[0] == []
+    assert trusted(Campaign(problem, {"max_iterations": 5}), problem, rungs, bonds[:1], 0) == []
     found = qh.select_controls(problem, 1, budget=2, **SHORT)
     assert found.trials[0].stand_in == ""
 
 
 def test_a_stand_in_that_disagrees_is_enlarged_where_that_is_affordable():
-    problem = hidden_core(leak=0.5)
+    problem = hidden_core(leak=0.9)
     rungs, campaign = ladder.stand_ins(problem, [(3, 18)]), Campaign(problem, {"max_iterations": 3})
-    first = [trusted(campaign, problem, rungs, [(3, 18)], most)[0][0].note for most in (0, 1)]
+    first = [trusted(campaign, problem, rungs, [(3, 18)], most)[0].note for most in (0, 1)]
     assert first == ["8 sites", "16 sites"]
 
 

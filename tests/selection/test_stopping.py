@@ -35,7 +35,9 @@ def test_a_search(calls):
 def test_a_search_on_stand_ins(rounds, monkeypatch):
     """The callback sees stand-ins only now and then, so the stop comes between two rounds."""
     monkeypatch.setattr(searcher, "_DEAR_RUN", 0)
-    problem = PROBLEM.replace(model=qh.disordered(qh.disordered(PROBLEM.model, 1, samples=24).models))
+    problem = PROBLEM.replace(
+        model=qh.disordered(qh.disordered(PROBLEM.model, 1, samples=24).models)
+    )
     attempt, counter, seen = qh.control.campaign.Campaign.attempt, itertools.count(), []
     monkeypatch.setattr(
         qh.control.campaign.Campaign,

@@ -160,7 +160,9 @@ def _attempts(
         return single_pair + _attempt(partial(read_sequence, grid, rows, layout))
     if layout in (None, "square", "numbered"):
         for block in find_blocks(grid, above, rows, layout):
-            if layout in (None, block.layout):
+            # In brackets, a square of numbers has no header.
+            is_part = grid.exact and len(block.rows) < len(rows) == rows[0].numbers()
+            if layout in (None, block.layout) and (layout == "numbered" or not is_part):
                 outcomes += _attempt(partial(read_block, block, confirmed=layout is not None))
     if layout in (None, *EDGES):
         outcomes += _attempt(partial(read_edges, grid, above, rows, options))

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..cells import is_number, is_text, quoted
-from ..names import names_energies
+from ..names import names_energies, names_something_else
 from .blocks import Block
 from .labels import folded
 from .readings import Fit, Misfit, Reading, not_a_number
@@ -182,6 +182,8 @@ def _check_rows_complete(block: Block, matrix: np.ndarray, is_triangle: bool) ->
     stems = [re.sub(r"\d+", "", name) for name in block.column_names or []]
     if block.grid.exact or any(map(names_energies, (block.column_names or [])[size:])):
         may_be_sites = not np.array_equal(extra[:, 0], matrix.diagonal())
+    elif any(map(names_something_else, (block.column_names or [])[size : size + 1])):
+        may_be_sites = False
     elif len(stems) > size and len(set(stems[:size])) == 1 and (any(stems) or block.row_names):
         may_be_sites = stems[size] == stems[0]
     elif is_triangle:

@@ -42,11 +42,17 @@ def results_of(
 
     ``has_warned`` says that the user has been told that no path leads to the target.
     """
-    checked = _checks(runner, problem, runs)
-    results = [
-        as_result(problem, run, settings, **each, **fields)
-        for run, each in zip(runs, checked, strict=True)
-    ]
+    model, goal = problem.model, problem.goal
+    # A search may end with the ranked pulse itself, which then is checked once.
+    distinct = list({id(run.pulse): run for run in runs}.values())
+    checked = zip(
+        distinct,
+        _fresh_scores(runner, model, goal, distinct),
+        _stricter_fields(runner, model, goal, distinct),
+        strict=True,
+    )
+    checks = {id(run.pulse): {"fresh": fresh, **more} for run, fresh, more in checked}
+    results = [as_result(problem, run, settings, **checks[id(run.pulse)], **fields) for run in runs]
     is_pathless = list(map(_has_no_path, results))
     if results and all(is_pathless) and not has_warned:
         warn_of_no_path(results[0].problem)
@@ -92,31 +98,40 @@ def _has_no_path(result: GrapeResult) -> bool:
     return is_flat and not result.problem.replace().evaluator.reaches_target
 
 
-def _checks(runner: Runner, problem: ControlProblem, runs: Sequence[Run]) -> list[dict[str, Any]]:
-    model = problem.model
-    stricter = model.stricter()
-    if not stricter and model.fresh(1, 0) is None:
+def _fresh_scores(
+    runner: Runner, model: TransportModel, goal: str, runs: Sequence[Run]
+) -> Sequence[Score | None]:
+    if model.fresh(1, 0) is None:
+        return [None] * len(runs)
+    # One job, since drawing the samples costs as much as a pulse on them. They share the cores.
+    job = model, goal, [run.pulse for run in runs]
+    return runner.map("Scoring on fresh samples", _on_fresh_samples, [job], [model])[0]
+
+
+def _on_fresh_samples(model: TransportModel, goal: str, pulses: Sequence[Pulse]) -> list[Score]:
+    # With baths a sample costs hundreds of times more.
+    fresh = model.fresh(len(model.members()) if model.has_baths else FRESH_SAMPLES, 0)
+    assert fresh is not None
+    return [Score(efficiencies_on(fresh, pulse, goal), 0) for pulse in pulses]
+
+
+def _stricter_fields(
+    runner: Runner, model: TransportModel, goal: str, runs: Sequence[Run]
+) -> list[dict[str, float]]:
+    if not (stricter := model.stricter()):
         return [{} for _ in runs]
-    weight = max(
-        [1, *(each.model.state_bytes() / model.state_bytes() for each in stricter.values())]
-    )
-    # A search may end with the ranked pulse itself, which then is checked once.
-    distinct = {id(run.pulse): run for run in runs}
-    jobs = [(model, problem.goal, run.pulse, run.efficiency) for run in distinct.values()]
-    found = runner.map("Checking the pulses", _check, jobs, [model], weight=weight)
-    by_pulse = dict(zip(distinct, found, strict=True))
-    return [by_pulse[id(run.pulse)] for run in runs]
+    weight = max(each.model.state_bytes() for each in stricter.values()) / model.state_bytes()
+    jobs = [(model, goal, run.pulse, run.efficiency) for run in runs]
+    return runner.map("Checking the hierarchy", _on_stricter_models, jobs, [model], weight=weight)
 
 
-def _check(model: TransportModel, goal: str, pulse: Pulse, efficiency: float) -> dict[str, Any]:
+def _on_stricter_models(
+    model: TransportModel, goal: str, pulse: Pulse, efficiency: float
+) -> dict[str, float]:
     def mean_on(other: TransportModel) -> float:
         return float(efficiencies_on(other, pulse, goal).mean())
 
-    fields: dict[str, Any] = {}
-    # With baths a sample costs hundreds of times more.
-    fresh = model.fresh(len(model.members()) if model.has_baths else FRESH_SAMPLES, 0)
-    if fresh is not None:
-        fields["fresh"] = Score(efficiencies_on(fresh, pulse, goal), 0)
+    fields = {}
     for name, (stricter, reference) in model.stricter().items():
         offset = 0.0 if reference is None else efficiency - mean_on(reference)
         fields[_STRICTER[name][0]] = mean_on(stricter) + offset

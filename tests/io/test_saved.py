@@ -236,18 +236,24 @@ def test_version_2_still_means_what_it_did():
     assert flow["left", "right"] == pytest.approx(kept["node flow"]["left", "right"], abs=1e-9)
 
 
-@pytest.mark.parametrize("H", [[X, [Z, lambda t: t]], lambda t: X + t * Z], ids=["term", "whole"])
-def test_a_python_function_is_refused_by_save_but_not_by_a_search(H, tmp_path):
-    def problem_with(H):
-        model = qh.TransportModel(H, [], qt.basis(2, 0), qt.basis(2, 1))
-        return qh.ControlProblem(model, 1, 4, 1, [(0, 1), (0, 0)])
+def model_with(H):
+    return qh.TransportModel(H, [], qt.basis(2, 0), qt.basis(2, 1))
 
-    problem = problem_with(H)
-    table = qh.top_k(problem, [1], **WRITER["SHORT"])
+
+@pytest.mark.parametrize("H", [[X, [Z, lambda t: t]], lambda t: X + t * Z], ids=["term", "whole"])
+def test_a_python_function_is_refused_before_anything_is_written(H, tmp_path):
     with pytest.raises(ValueError, match=r"Python function.* cannot be saved.*string"):
-        qh.save(table, tmp_path / "a.npz")
+        qh.save([1, model_with(H)], tmp_path / "a.npz")
     assert not list(tmp_path.iterdir())
-    found = qh.select_edges(problem, 1, table=table, **WRITER["SHORT"])
+
+
+def test_a_table_that_holds_a_python_function_still_knows_its_problem():
+    one, other = (
+        qh.ControlProblem(model_with([X, [Z, function]]), 1, 4, 1, [(0, 1), (0, 0)])
+        for function in (lambda t: t, lambda t: -t)
+    )
+    table = qh.top_k(one, [1], **WRITER["SHORT"])
+    found = qh.select_edges(one.replace(), 1, table=table, **WRITER["SHORT"])
     assert found.efficiency >= table[1].efficiency - 1e-12
     with pytest.raises(ValueError, match="another problem"):
-        qh.select_edges(problem_with([X, [Z, lambda t: -t]]), 1, table=table)
+        qh.select_edges(other, 1, table=table)

@@ -64,7 +64,7 @@ def laboratory_models():
         return qh.TransportModel(H, c_ops, empty, 3 * nodes["right"], nodes=nodes, **more)
 
     device = model(hop + nodes["left"])
-    ramp = qt.coefficient(times**2, tlist=times) * qt.coefficient(np.cos(times), tlist=times)
+    ramp = qt.coefficient(times**2, tlist=times) * qt.coefficient("cos(t)")
     varying = [hop, [nodes["left"], "w * sin(t)"], [nodes["right"], ramp]]
     bath = qt.DrudeLorentzEnvironment(T=2, lam=0.1, gamma=1)
     return {

@@ -162,7 +162,7 @@ def _answer(found: Reduction, why: Explanation) -> str:
     said += f"{why.uncontrolled_efficiency:#.4g} with no control."
     if best.target_efficiency is not None:
         verdict = (
-            "reached, and by no smaller set that was tried"
+            "reached"
             if best.target_reached
             else "NOT reached"
         )

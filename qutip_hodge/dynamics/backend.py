@@ -5,6 +5,7 @@ their dot product and no entry has a unit of time. Every map here is linear and 
 of that layout, of any size: a steady state is solved for with vectors that are no density matrix.
 """
 
+import copy
 import functools
 from collections.abc import Callable, Iterator
 from typing import NamedTuple, Protocol
@@ -20,6 +21,9 @@ State = FloatArray
 class Drive:
     """Amplitudes of shape (slots, channels), C-contiguous, shared by the samples of a model."""
 
+    #: How many times its usual error `Backend.advance` may make, if that saves it time.
+    slack = 1.0
+
     def __init__(self, amplitudes: FloatArray, bound: Callable[[FloatArray], float]) -> None:
         self.amplitudes, self._bound = amplitudes, bound
 
@@ -27,6 +31,12 @@ class Drive:
     def rate(self) -> float:
         """A bound on the norm of what the controls add to the generator in any slot."""
         return self._bound(self.amplitudes)
+
+    def loosened(self, slack: float) -> "Drive":
+        """Return the same amplitudes with another `slack`."""
+        loose = copy.copy(self)
+        loose.slack = slack
+        return loose
 
 
 class Entries(NamedTuple):
@@ -64,7 +74,7 @@ class Backend(Protocol):
     """
 
     name: str
-    #: A bound on the norm of the generator without control.
+    #: A bound on the norm of the generator without control; its mean, if that depends on time.
     drift_rate: float
     #: The part of ``drift_rate`` that is not the baths'.
     system_rate: float

@@ -42,12 +42,12 @@ class Evaluator:
         whole: bool = False,
     ) -> None:
         self.T, self.slots = T, slots
-        self._steady = Steady(T, slots)
+        self._control_rate = rate = ControlRate(controls, model.size, T / slots)
+        self._steady = Steady(T, slots, lambda: Drive(np.zeros((slots, controls.n_channels)), rate))
         goals: dict[str, Goal] = {"final": OneRun(1, 0), "mean": OneRun(0, 1 / T)}
         self._goal = goals.get(goal, self._steady)
         if goal == "steady":
             require_periodic(model, T)
-        self._control_rate = ControlRate(controls, model.size, T / slots)
         #: A bound on the norm of each channel's superoperator: 2 for an edge.
         self.channel_norms = self._control_rate.norms
         self.backends = _backends(model.members(), controls, T, slots, backend, whole)

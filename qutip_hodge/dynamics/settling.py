@@ -16,6 +16,10 @@ _BASIS_BYTES = 400_000_000
 _LONGEST_BASIS = 2000
 _MOST_RESTARTS = 10
 _STALLED = 0.7  # a residual that falls by less than this has met the rounding error
+_BRISK = 0.02  # the slowest decay in a period that leaves room for slack
+
+#: Takes a vector, and how many times the usual error will do, to Φ times the vector.
+Action = Callable[[FloatArray, float], FloatArray]
 
 
 class Settled(NamedTuple):
@@ -48,7 +52,7 @@ class FixedSpace:
 
 
 def settle(
-    apply: Callable[[FloatArray], FloatArray], vector: FloatArray, floor: float, accuracy: float
+    apply: Action, vector: FloatArray, floor: float, accuracy: float, most_slack: float = 1.0
 ) -> Settled:
     """Settle a vector from the action of Φ alone, by GMRES on (1 − Φ) x = 0.
 
@@ -56,15 +60,20 @@ def settle(
     changes, however large that space is. SciPy's GMRES would do, but it keeps its basis to itself,
     and the transient comes from that at no cost. It stops at a relative ``accuracy`` in the limit,
     but never while a decay as fast as ``floor`` could still hide in the residual.
+
+    Late basis vectors weigh little, so Φ may be up to ``most_slack`` times rougher on them. That
+    fails where a slow mode magnifies them, and then the solve is repeated without.
     """
     scale = float(np.linalg.norm(vector))
     limit, summed, weight, slowest = vector, np.zeros_like(vector), 0.0, 1.0
     for _ in range(_MOST_RESTARTS):
-        cycle = _Cycle(apply, limit)
+        cycle = _Cycle(apply, limit, most_slack)
         done = cycle.run(floor * scale, accuracy * scale)
         limit, more, more_weight = cycle.solution()
         summed, weight = summed + more, weight + more_weight
         slowest = min(slowest, 1 / max(abs(more_weight), 1))
+        if most_slack > 1 and slowest < _BRISK:
+            return settle(apply, vector, floor, accuracy)
         if done:
             return Settled(limit, summed - weight * limit, slowest)
     raise ValueError(
@@ -76,8 +85,8 @@ def settle(
 class _Cycle:
     """One run of GMRES, with A = 1 − Φ, from the vector ``start``."""
 
-    def __init__(self, apply: Callable[[FloatArray], FloatArray], start: FloatArray) -> None:
-        self._apply, self._start = apply, start
+    def __init__(self, apply: Action, start: FloatArray, most_slack: float) -> None:
+        self._apply, self._start, self._most_slack = apply, start, most_slack
         self._most = min(len(start), _LONGEST_BASIS, max(_BASIS_BYTES // start.nbytes, 20))
         self._basis = np.empty((self._most + 1, len(start)))
         # Column 0 is A·start in the basis, and column j + 1 is A·basis[j]: a triangular matrix.
@@ -102,12 +111,13 @@ class _Cycle:
 
     def _residuals(self) -> Iterator[float]:
         """Yield the residual at the start and after each step."""
-        first = length = self._extend(self._start, 0)
+        first = length = self._extend(self._start, 0, 1.0)
         # The left null vector of the Hessenberg matrix gives it with no factorisation.
         null = np.ones(self._most + 1)
         yield first
         while length > 0 and (k := self._steps) < self._most:
-            length = self._extend(self._basis[k], k + 1)
+            fall = float(np.linalg.norm(null[: k + 1]))
+            length = self._extend(self._basis[k], k + 1, min(1 + fall / 10, self._most_slack))
             self._steps += 1
             null[k + 1] = -(null[: k + 1] @ self._images[: k + 1, k + 1]) / (length or 1)
             yield first / float(np.linalg.norm(null[: k + 2])) if length else 0.0
@@ -131,8 +141,8 @@ class _Cycle:
         shares = linalg.solve_triangular(self._images[:k, :k], correction, check_finite=False)
         return correction, shares
 
-    def _extend(self, vector: FloatArray, index: int) -> float:
-        image, known = vector - self._apply(vector), self._basis[:index]
+    def _extend(self, vector: FloatArray, index: int, slack: float) -> float:
+        image, known = vector - self._apply(vector, slack), self._basis[:index]
         for _ in range(2):  # the second pass takes out the rounding of the first
             overlaps = known @ image
             image -= overlaps @ known

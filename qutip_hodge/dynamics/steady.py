@@ -9,7 +9,6 @@ one from the periodic state and one from the way there. Each is one ordinary gra
 is zero if the periodic state is unique, and the first if it is an absorbing one.
 """
 
-import functools
 import warnings
 from collections.abc import Callable
 
@@ -27,6 +26,9 @@ _FEW_ENTRIES, _MOST_ENTRIES, _CHEAP_SECONDS = 36, 128, 2e-4
 _NOISE_PER_STEP = 1e-14
 _DOUBTFUL = 1e3  # times that floor
 _VALUE_ACCURACY, _GRADIENT_ACCURACY = 1e-10, 1e-8
+_GRADIENT_FLOOR = 100  # times that floor, for the costate, on which the value does not depend
+_WELL_DAMPED = 0.35  # of a mode left after a period; below it GMRES needs some twenty sweeps
+_MOST_SLACK = 1e8
 _PERIOD_TOLERANCE = 1e-5
 _PROBES = np.arange(1, 513) * (5**0.5 - 1) / 2 % 1  # spread evenly, and on no round number
 
@@ -34,8 +36,9 @@ _PROBES = np.arange(1, 513) * (5**0.5 - 1) / 2 % 1  # spread evenly, and on no r
 class Steady:
     """The `Goal` of a pulse of period T."""
 
-    def __init__(self, T: float, slots: int) -> None:
-        self._T, self._slots = T, slots
+    def __init__(self, T: float, slots: int, idle: Callable[[], Drive]) -> None:
+        self._T, self._slots, self._idle = T, slots, idle
+        self._survivals: dict[int, float] = {}
 
     def value(self, backend: Backend, drive: Drive) -> float:
         state = self._settler(backend, drive)(backend.initial_state, False)
@@ -84,15 +87,28 @@ class Steady:
     ) -> Callable[[State, bool], Settled]:
         size, floor = len(backend.initial_state), self._floor(backend, drive)
         is_cheap = size <= _MOST_ENTRIES and backend.cost(drive.rate) < _CHEAP_SECONDS
-        if size <= _FEW_ENTRIES or is_cheap:
+        is_damped = size > _FEW_ENTRIES and not is_cheap and self._survival(backend) < _WELL_DAMPED
+        if size <= _MOST_ENTRIES and not is_damped:
             return FixedSpace(backend.transfer(drive), floor).settle
 
         def by_krylov(vector: State, adjoint: bool) -> Settled:
-            accuracy = _GRADIENT_ACCURACY if adjoint and not exact else _VALUE_ACCURACY
-            apply = functools.partial(backend.advance, drive=drive, adjoint=adjoint)
-            return settle(apply, vector, floor, accuracy)
+            def apply(vector: State, slack: float) -> State:
+                return backend.advance(vector, drive.loosened(slack), adjoint)
+
+            slack = _MOST_SLACK if is_damped else 1.0
+            if adjoint and not exact:
+                return settle(apply, vector, _GRADIENT_FLOOR * floor, _GRADIENT_ACCURACY, slack)
+            return settle(apply, vector, floor, _VALUE_ACCURACY, slack)
 
         return by_krylov
+
+    def _survival(self, backend: Backend) -> float:
+        """Return how much of a typical mode is left after one period with no control."""
+        if id(backend) not in self._survivals:
+            noise = np.random.default_rng(0).normal(size=len(backend.initial_state))
+            left = backend.advance(noise, self._idle())
+            self._survivals[id(backend)] = float(np.median(np.abs(left)) / np.median(np.abs(noise)))
+        return self._survivals[id(backend)]
 
 
 def require_periodic(model: TransportModel, T: float) -> None:

@@ -137,7 +137,7 @@ def test_search_limits_and_a_target(capsys):
     assert main(f"{FILE} --sizes 1 --search --quiet {limits}".split()) == 0
     printed = capsys.readouterr()
     assert "searched η" in printed.out
-    assert "NOT reached" in printed.out
+    assert "NOT reached" in " ".join(printed.out.split())
     assert "warning: The target efficiency 0.99 was not reached" in printed.err
     (row,) = rows("run/search.csv")
     assert float(row["efficiency"]) >= float(row["ranked efficiency"])

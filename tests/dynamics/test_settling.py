@@ -17,10 +17,16 @@ def known_map(seed, size, fixed, slowest):
     return [basis * d @ np.linalg.inv(basis) for d in (1 - decays, decays == 0, inverses)]
 
 
+def rough(transfer):
+    """Return the action of a map, with all the error that it is allowed, in the range of 1 − Φ."""
+    error = (np.eye(len(transfer)) - transfer) @ np.roll(np.eye(len(transfer)), 1, axis=0)
+    return lambda vector, slack: (transfer + 1e-12 * (slack - 1) * error) @ vector
+
+
 def both_ways(transfer, vector):
     yield settling.FixedSpace(transfer, FLOOR).settle(vector, False)
     yield settling.FixedSpace(transfer.T, FLOOR).settle(vector, True)
-    yield settling.settle(transfer.__matmul__, vector, FLOOR, 1e-10)
+    yield settling.settle(rough(transfer), vector, FLOOR, 1e-10)
 
 
 @settings(derandomize=True, deadline=None, max_examples=40)
@@ -30,7 +36,8 @@ def both_ways(transfer, vector):
 def test_the_limit_and_the_transient_are_the_spectral_ones(seed, size, fixed, slowest):
     transfer, projector, inverse = known_map(seed, size, fixed, slowest)
     vector = np.random.default_rng(seed).normal(size=size)
-    for settled in both_ways(transfer, vector):
+    hasty = settling.settle(rough(transfer), vector, FLOOR, 1e-10, most_slack=1e8)
+    for settled in *both_ways(transfer, vector), hasty:
         assert settled.limit == pytest.approx(projector @ vector, abs=1e-9 + 1e-13 / slowest)
         expected = inverse @ vector
         assert np.linalg.norm(settled.transient - expected) < 1e-5 * np.linalg.norm(expected)
@@ -46,9 +53,9 @@ def test_a_rotation_settles_to_its_average(vector):
 def test_a_short_basis_restarts_and_a_hopeless_one_is_refused(monkeypatch):
     transfer, projector, inverse = known_map(0, 80, 2, 0.1)
     monkeypatch.setattr(settling, "_LONGEST_BASIS", 15)
-    settled = settling.settle(transfer.__matmul__, np.ones(80), FLOOR, 1e-10)
+    settled = settling.settle(rough(transfer), np.ones(80), FLOOR, 1e-10)
     assert settled.limit == pytest.approx(projector.sum(axis=1), abs=1e-9)
     assert settled.transient == pytest.approx(inverse.sum(axis=1), abs=1e-7)
     monkeypatch.setattr(settling, "_LONGEST_BASIS", 1)
     with pytest.raises(ValueError, match="periodic state was not found"):
-        settling.settle(transfer.__matmul__, np.ones(80), FLOOR, 1e-10)
+        settling.settle(rough(transfer), np.ones(80), FLOOR, 1e-10)

@@ -64,7 +64,9 @@ def laboratory_models():
         return qh.TransportModel(H, c_ops, empty, 3 * nodes["right"], nodes=nodes, **more)
 
     device = model(hop + nodes["left"])
-    ramp = qt.coefficient(times**2, tlist=times) * qt.coefficient("cos(t)")
+    ramp = qt.coefficient(times**2, tlist=times) * qt.coefficient(
+        times[::2], tlist=times[::2], order=1
+    )
     varying = [hop, [nodes["left"], "w * sin(t)"], [nodes["right"], ramp]]
     bath = qt.DrudeLorentzEnvironment(T=2, lam=0.1, gamma=1)
     return {

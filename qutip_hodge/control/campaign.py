@@ -41,7 +41,6 @@ class Campaign:
         self,
         problem: ControlProblem,
         options: Options,
-        *,
         seed: int = 0,
         progress_bar: Any = False,
         num_cpus: int | None = None,
@@ -49,6 +48,7 @@ class Campaign:
         checkpoint: CheckpointPath = None,
         callback: Callback | None = None,
         max_time: float | None = None,
+        *,
         is_one_round: bool = False,
         outer: Line | None = None,
     ) -> None:

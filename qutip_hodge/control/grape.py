@@ -93,18 +93,8 @@ def grape(
     checks.instance("problem", problem, ControlProblem)
     starts = checks.count("starts", starts)
     target = None if target_efficiency is None else checked_target(problem, target_efficiency)
-    campaign = Campaign(
-        problem,
-        options,
-        seed=seed,
-        progress_bar=progress_bar,
-        num_cpus=num_cpus,
-        executor=executor,
-        checkpoint=checkpoint,
-        callback=callback,
-        max_time=max_time,
-        is_one_round=True,
-    )
+    running = seed, progress_bar, num_cpus, executor, checkpoint, callback, max_time
+    campaign = Campaign(problem, options, *running, is_one_round=True)
     settings = campaign.settings = replace(campaign.settings, target_efficiency=target)
 
     def work() -> GrapeResult:

@@ -13,7 +13,7 @@ from typing import Any, TypeAlias
 import cloudpickle
 import numpy as np
 import qutip as qt
-from qutip.core.cy.coefficient import InterCoefficient
+from qutip.core.cy import coefficient as compiled
 
 from .._base import checks
 from .._base.checks import ComplexArray, FloatArray
@@ -55,7 +55,7 @@ class Piecewise:
     def for_qutip(self, scale: float = 1.0) -> Any:
         """Return QuTiP's coefficient for this one divided by ``scale``."""
         # With no step given, QuTiP takes any grid of tiny steps for an even one.
-        return InterCoefficient.restore(self.knots.copy(), self.polynomials / scale, 0.0)
+        return compiled.InterCoefficient.restore(self.knots.copy(), self.polynomials / scale, 0.0)
 
 
 @storable
@@ -73,7 +73,7 @@ class Combined:
 
     def for_qutip(self) -> Any:
         """Return QuTiP's coefficient for this one."""
-        kind = getattr(qt.core.cy.coefficient, f"{self.operation}Coefficient")
+        kind = getattr(compiled, f"{self.operation}Coefficient")
         return kind(*map(_for_qutip, self.parts))
 
     def _combine(self, values: list[ComplexArray]) -> ComplexArray:

@@ -69,6 +69,11 @@ class Drift:
         """Whether nothing depends on time."""
         return self._motion is None
 
+    @property
+    def loses_probability(self) -> bool:
+        """Whether the trace is known to fall."""
+        return self.generator.decay is not None or bool(self._motion and self._motion.decays)
+
     def varying(self, T: float, start: float = 0.0) -> Varying | None:
         """Return the part that depends on time between ``start`` and ``T``, if any does."""
         return None if self._motion is None else self._motion.between(float(start), float(T))

@@ -165,6 +165,11 @@ class TransportModel(Frozen, Tabular):
         return self._drift.is_constant
 
     @property
+    def loses_probability(self) -> bool:
+        """Whether the trace falls, as under a non-Hermitian H."""
+        return self._drift.loses_probability
+
+    @property
     def baths(self) -> Baths | None:
         """The baths with memory of a single system."""
         return None
@@ -321,7 +326,7 @@ class TransportModel(Frozen, Tabular):
         kinds = {
             "a Liouvillian": self._drift.H.issuper,
             "depends on time": not self.is_constant,
-            "loses probability": self.generator.decay is not None,
+            "loses probability": self.loses_probability,
         }
         drift = ", ".join(kind for kind, holds in kinds.items() if holds)
         return [

@@ -52,6 +52,8 @@ class Motion:
         matrices = [as_csr(op) for term in terms.values() for op, _ in term.terms]
         self._tolerance = max([tolerance, *map(tolerance_of, matrices)])
         self._windows: dict[tuple[float, float], Varying] = {}
+        #: Whether the trace has been seen to fall.
+        self.decays = False
         #: Generators with every entry that the terms are known to have.
         self.patterns = self._tried(scale or max(map(peak, matrices), default=0) or 1.0)
 
@@ -82,7 +84,8 @@ class Motion:
         for t, column in zip(times, f.T, strict=True):
             decay = self._decay_at(parts, column)
             if decay is not None and (t == 0 or eigenvalue_range(decay)[1] > 1e-3 * peak(decay)):
-                checked_decay(f"{self._names()}, at t = {t:.6g},", decay, scale, self._tolerance)
+                name = f"{self._names()}, at t = {t:.6g},"
+                self.decays |= checked_decay(name, decay, scale, self._tolerance) is not None
         return parts.generators
 
     def _built(self, start: float, end: float) -> Varying:
@@ -146,6 +149,7 @@ class Motion:
             is_kept = checked_decay(name, decay, scale, self._tolerance) is not None
             is_real |= is_kept and excess[k] > ROUNDING * scale
         if is_real or decays.fails(f).any():
+            self.decays = True
             return parts.generators
         guards.append(decays)
         return [dataclasses.replace(each, decay=None) for each in parts.generators]

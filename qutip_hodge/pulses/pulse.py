@@ -138,7 +138,6 @@ class Pulse(Frozen, Tabular):
             "atol": 1e-12,
             "rtol": 1e-12,  # each jump between slots costs some thousand times this
             "nsteps": 10**9,
-            "normalize_output": False,  # or what decays would be put back
         }
 
     def hamiltonian(self, model: TransportModel) -> qt.QobjEvo:
@@ -156,8 +155,9 @@ class Pulse(Frozen, Tabular):
         Warns
         -----
         UserWarning
-            If the pulse drives a rate, which no Hamiltonian holds; or if the unit makes entries
-            that matter so small that QuTiP's solvers drop them.
+            If the pulse drives a rate, which no Hamiltonian holds; if the model loses probability,
+            which QuTiP's solvers would put back; or if the unit makes entries that matter so
+            small that they drop them.
         """
         H = self._hamiltonian(model)
         rows = zip(self.controls, self._set.kinds, self.amplitudes, strict=True)
@@ -205,6 +205,12 @@ class Pulse(Frozen, Tabular):
     def _hamiltonian(self, model: TransportModel) -> qt.QobjEvo:
         self.require_fits(model)
         self._warn_of_lost_entries(model)
+        if model.loses_probability:
+            warnings.warn(
+                "This model loses probability, which mesolve and sesolve put back by default. "
+                "Give them options=pulse.solver_options | {'normalize_output': False}.",
+                stacklevel=3,
+            )
         channels = self._set.matrices(model.size), self._set.to_channels(self.amplitudes)
         terms = [
             (fixed_operator(two_sided(-1j * A) if model.H.issuper else A, model.space), x)

@@ -14,7 +14,7 @@ from scipy.interpolate import CubicSpline
 import qutip_hodge as qh
 from qutip_hodge.models.formula import Formula
 
-pytestmark = pytest.mark.filterwarnings("ignore:`cython`")
+pytestmark = pytest.mark.filterwarnings("ignore:`cython`", "ignore:This model loses probability")
 
 T = 2.0
 TIMES = np.linspace(0, T, 12)

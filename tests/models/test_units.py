@@ -61,6 +61,7 @@ def pulse(s):
     return qh.Pulse([(1, 2)], s * np.array([[0.5, -0.2, 0], [0, 0.1, 0.4]]), 3 / s, noise)
 
 
+@pytest.mark.filterwarnings("ignore:This model loses probability")
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_unit_of_time_does_not_matter(kind):
     expected = qh.score_pulse(KINDS[kind](1), pulse(1)).mean
@@ -68,7 +69,8 @@ def test_the_unit_of_time_does_not_matter(kind):
         model, drive = KINDS[kind](s), pulse(s)
         assert qh.score_pulse(model, drive).mean == pytest.approx(expected, abs=1e-9), s
         make = model.heom_solver if model.has_baths else qt.MESolver
-        solver = make(drive.liouvillian(model), options=drive.solver_options)
+        options = drive.solver_options | {"normalize_output": False}
+        solver = make(drive.liouvillian(model), options=options)
         state = solver.run(model.rho0, [0, drive.T]).final_state
         assert qt.expect(model.target, state).real == pytest.approx(expected, abs=1e-6), s
 

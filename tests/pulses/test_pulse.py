@@ -98,10 +98,14 @@ def test_every_kind_of_control_goes_back_to_qutip(drift):
         total = H + u * edge + x * CONTROLS["x"] + laser * A.dag() + np.conj(laser) * A
         generator = -1j * (qt.spre(total) - qt.spost(total.dag()))
         state = (0.5 * (generator + (0.09 + leak) * qt.lindblad_dissipator(A))).expm()(state)
-    with pytest.warns(UserWarning, match=r"leaves out the driven rate 'leak'.*pulse\.c_ops"):
-        apart = pulse.hamiltonian(model), pulse.c_ops(model)
-    for H, c_ops in apart, (pulse.liouvillian(model), None):
-        found = qt.mesolve(H, model.rho0, [0, 2], c_ops, options=pulse.solver_options).final_state
+    with pytest.warns(UserWarning) as caught:
+        forms = (pulse.hamiltonian(model), pulse.c_ops(model)), (pulse.liouvillian(model), None)
+    said = " ".join(str(each.message) for each in caught)
+    assert said.count("leaves out the driven rate 'leak'. Pass pulse.c_ops") == 1
+    assert ("normalize_output" in said) == (drift == "decay")
+    options = pulse.solver_options | {"normalize_output": drift != "decay"}
+    for H, c_ops in forms:
+        found = qt.mesolve(H, model.rho0, [0, 2], c_ops, options=options).final_state
         np.testing.assert_allclose(found.full(), state.full(), atol=1e-8)
     assert pulse.fluence == pytest.approx(np.square(abs(ROWS)).sum() / 2)
     assert pulse.controls == ((0, 2), *CONTROLS) and "laser" in str(pulse)

@@ -213,12 +213,6 @@ class BathModel(TransportModel):
             ["terminator", "yes" if self.terminator.any() else "no"],
         ]
 
-    # STOPGAP
-    def _sped_up(self, factor: float) -> "BathModel":
-        exponents = [rows * [factor**2, factor**2, factor] for rows in self.exponents]
-        system = self.system._sped_up(factor)
-        return BathModel(system, exponents, self.depth, factor * self.terminator, self.couplings)
-
 
 def with_baths(
     model: TransportModel,
@@ -296,12 +290,3 @@ def _matrices(exponents: Sequence[ComplexArray], depth: int) -> int:
 
 def _fastest(exponents: Sequence[ComplexArray]) -> float:
     return float(np.abs(np.concatenate(exponents)[:, 2]).max(initial=0))
-
-
-# STOPGAP
-def has_baths(model: TransportModel) -> bool:
-    return model.has_baths
-
-
-def deepened(model: TransportModel) -> TransportModel:
-    return model.stricter()["deeper"].model if model.has_baths else model

@@ -122,8 +122,6 @@ class Ensemble(TransportModel):
     def map_members(self, change: Change) -> TransportModel:
         return Ensemble(change(self.nominal), list(map(change, self.models)), self.disorder)
 
-    _mapped = map_members  # STOPGAP
-
     def summary(self) -> list[list[object]]:
         return [*self.nominal.summary(), ["samples", str(len(self.models))]]
 

@@ -340,17 +340,6 @@ class TransportModel(Frozen, Tabular):
     def table(self) -> Table:
         return Table("Transport model", ["property", "value"], self.summary())
 
-    # STOPGAP
-    def _projector(self, site: int) -> qt.Qobj:
-        return self.site_operators()[site - self.sites[0]]
-
-    def _with(self, **operators: Any) -> Any:
-        return self.replace(**operators)
-
-    def _sped_up(self, factor: float) -> "TransportModel":
-        c_ops = [factor**0.5 * operator for operator in self.c_ops]
-        return self.replace(H=factor * self.H, c_ops=c_ops)
-
 
 def numbered(indices: range) -> tuple[str, ...]:
     """Return the labels of states that have only their numbers."""

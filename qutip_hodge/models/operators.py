@@ -147,8 +147,6 @@ def as_operator(
         )
     if space is None:
         return operator
-    if isinstance(space, list):  # STOPGAP
-        space = qt.core.dimensions.Dimensions(space)
     if not isinstance(value, qt.Qobj) and operator.shape == space.shape:
         # A plain array has no tensor structure to contradict.
         return fixed_operator(as_csr(operator), space)
@@ -192,11 +190,6 @@ def as_hermitian(name: str, operator: qt.Qobj, first_index: int = 0) -> qt.Qobj:
         f"{name} must be Hermitian, but {worst_pair(matrix, first_index)}. "
         "Make them complex conjugates."
     )
-
-
-def require_hermitian(name: str, operator: qt.Qobj, first_index: int = 0) -> None:
-    """Refuse an operator that is not Hermitian, naming its worst pair of entries."""
-    as_hermitian(name, operator, first_index)
 
 
 def worst_pair(matrix: sparse.csr_array, first_index: int = 0) -> str:

@@ -1,6 +1,7 @@
 """An operator that depends on time, from any of QuTiP's forms and back to a QobjEvo."""
 
 import contextlib
+import itertools
 import numbers
 from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
@@ -83,6 +84,13 @@ class FrozenEvo(qt.QobjEvo):
 
     def to_list(self) -> list[Any]:
         return list(qt.QobjEvo(FrozenEvo(self.source), compress=False).to_list())
+
+    # Python asks a subclass first, and QobjEvo's own reflected products would swap the factors.
+    def __rmul__(self, other: Any) -> Any:
+        return other * self.copy()
+
+    def __rmatmul__(self, other: Any) -> Any:
+        return other @ self.copy()
 
     # As for a number, these give a new object. QuTiP's solvers add to what they are given.
     def __iadd__(self, other: Any) -> Any:
@@ -208,5 +216,17 @@ def liouvillian_of(H: qt.Qobj | qt.QobjEvo, c_ops: Sequence[qt.Qobj | qt.QobjEvo
     H = qt.QobjEvo(H, compress=False)
     total = H if H.issuper else -1j * (qt.spre(H) - qt.spost(H.dag()))
     for operator in c_ops:
-        total = total + (operator if operator.issuper else qt.lindblad_dissipator(operator))
+        total = total + (operator if operator.issuper else _dissipator(operator))
     return qt.QobjEvo(total)
+
+
+def _dissipator(jump: qt.Qobj | qt.QobjEvo) -> qt.Qobj | qt.QobjEvo:
+    if not isinstance(jump, FrozenEvo) or jump.source.functions:
+        return qt.lindblad_dissipator(jump)
+    # QuTiP's product of two arrays takes an uneven grid of tiny steps for an even one.
+    terms = [(jump.source.constant, 1.0), *jump.source.terms]
+    products = []
+    for (A, a), (B, b) in itertools.product(terms, repeat=2):
+        loss = qt.spre(B.dag() * A) + qt.spost(B.dag() * A)
+        products.append((qt.sprepost(A, B.dag()) - loss / 2, coefficients.overlap(a, b)))
+    return TimeDependent(0 * products[0][0], products).for_qutip()

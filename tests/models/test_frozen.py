@@ -1,4 +1,6 @@
 import copy
+import itertools
+import operator
 import pickle
 
 import numpy as np
@@ -109,6 +111,16 @@ def test_its_operators_serve_qutips_solvers_and_are_left_as_they_were(varies):
     jumped = qt.mcsolve(H, qt.basis(2, 0), times, c_ops, e_ops=model.target, ntraj=2, options=quiet)
     assert 0 < jumped.expect[0][-1] <= 1
     assert varies or qt.steadystate(H, c_ops).tr() == pytest.approx(1)
+
+
+def test_its_varying_operators_have_the_arithmetic_of_plain_ones():
+    model = qh.TransportModel([qt.sigmax(), "1 + t"], [], qt.basis(2, 0), qt.basis(2, 1))
+    others = qt.sigmam(), qt.QobjEvo([qt.sigmam(), lambda t: t]), model.H.dag() * qt.sigmam()
+    operations = operator.add, operator.sub, operator.mul, operator.matmul, operator.and_
+    for other, operation in itertools.product(others, operations):
+        plain = qt.QobjEvo(model.H)
+        assert operation(other, model.H)(2) == operation(other, plain)(2)
+        assert operation(model.H, other)(2) == operation(plain, other)(2)
 
 
 def test_pulses_and_controls_refuse_edits():

@@ -21,7 +21,7 @@ def drude(s, **options):
 
 
 def underdamped(s):
-    mode = qt.UnderDampedEnvironment(T=s, lam=0.5 * s**1.5, gamma=0.4 * s, w0=1.5 * s)
+    mode = qt.UnderDampedEnvironment(T=0.1 * s, lam=0.5 * s**1.5, gamma=0.4 * s, w0=1.5 * s)
     return qh.with_baths(dimer(s), (mode, dimer(1).H), 2, matsubara_terms=1, terminator=True)
 
 

@@ -122,9 +122,9 @@ class FrozenQobj(qt.Qobj):
         return self.copy()
 
 
-def frozen_qobj(operator: qt.Qobj) -> FrozenQobj:
+def frozen_qobj(operator: qt.Qobj) -> qt.Qobj:
     """Return a frozen Qobj that takes over the data of a CSR one, which nobody else holds."""
-    frozen = FrozenQobj.__new__(FrozenQobj)
+    frozen: Any = FrozenQobj.__new__(FrozenQobj)
     vars(frozen).update(vars(operator))
     return frozen
 

@@ -22,8 +22,8 @@ from .terms import as_term, handed_out, liouvillian_of
 # One auxiliary matrix is held some sixty times: the terms of a series, and checkpoints.
 _COPIES = 60
 _LABEL_BYTES = 200  # per exponent and auxiliary matrix, while the hierarchy is listed
-# The check of an expansion may cost this many evaluations, or hold this many bytes in a state.
-_CHECK_COST = 4
+# The check of an expansion may cost this many evaluations; any number, if its state is this small.
+_CHECK_COST = 20
 _CHECK_BYTES = 50_000
 # An exponent this much faster than all else acts as its terminator does.
 _INSTANT = 100
@@ -131,9 +131,11 @@ class BathModel(TransportModel):
         terms = [qt.system_terminator(Q, delta) for Q, delta in ends if delta]
         terms += self.c_ops if c_ops is None else checks.listed("c_ops", c_ops)
         options = {"progress_bar": False, **(options or {})}
-        return HEOMSolver(liouvillian_of(H, terms), self._baths(), self.depth, options=options)
+        return HEOMSolver(
+            liouvillian_of(H, terms), self._qutip_baths(), self.depth, options=options
+        )
 
-    def _baths(self) -> list[Any]:
+    def _qutip_baths(self) -> list[Any]:
         from qutip.solver.heom import Bath, BathExponent
 
         terms = []
@@ -179,19 +181,21 @@ class BathModel(TransportModel):
         """Return the check by one more term and the terminator, as deep as can be afforded."""
         rate = self.fastest_rate()
         if _fastest(exponents) > _INSTANT * rate:
-            added = np.subtract(
-                *(list(map(markovian_rate, e)) for e in (exponents, self.exponents))
-            )
+            pairs = zip(exponents, self.exponents, strict=True)
+            added = [markovian_rate(finer) - markovian_rate(own) for finer, own in pairs]
             return Stricter(self._remade(terminator=terminator + added))
 
         def cost(exponents: Sequence[ComplexArray], depth: int) -> float:
             return _matrices(exponents, depth) * (2 * rate + depth * _fastest(exponents))
 
-        depth, budget = self.depth, _CHECK_COST * cost(self.exponents, self.depth)
-        while depth > 1 and cost(exponents, depth) > budget:
-            if _matrices(exponents, depth) * self.system.state_bytes() <= _CHECK_BYTES:
-                break
-            depth -= 1
+        def is_affordable(depth: int) -> bool:
+            matrices = _matrices(exponents, depth)
+            return matrices * self.system.state_bytes() <= _CHECK_BYTES or (
+                matrices <= _matrices(self.exponents, self.depth + 1)
+                and cost(exponents, depth) <= _CHECK_COST * cost(self.exponents, self.depth)
+            )
+
+        depth = next(filter(is_affordable, range(self.depth, 0, -1)), min(self.depth, 1))
         finer = self._remade(exponents=exponents, terminator=terminator, depth=depth, refined=None)
         return Stricter(finer, None if depth == self.depth else self._remade(depth=depth))
 

@@ -71,16 +71,19 @@ class _Shifts:
         self._count = int(self._bonds.max(initial=-1)) + 1
         self.sigma = np.append(np.full(self._count, disorder.coupling_sigma), disorder.sigma)
         states = np.array(model.sites) if model.node_counts is None else np.arange(model.size)
-        self._places = np.concatenate([[rows, columns], [columns, rows], [states, states]], axis=1)
+        places = np.concatenate([[rows, columns], [columns, rows], [states, states]], axis=1)
+        # Each place holds its own number, which gives the order of a sample's entries.
+        numbers = np.arange(places.shape[1])
+        self._layout = sparse.csr_array((numbers, tuple(places)), shape=model.space.shape)
 
     def samples(self, draws: FloatArray) -> Iterator[TransportModel]:
         """Yield the model with each row of ``draws`` added."""
-        counts = self._model.node_counts
+        counts, layout = self._model.node_counts, self._layout
         for draw in draws:
             upper, energies = self._shapes * draw[self._bonds], draw[self._count :]
             diagonal = energies if counts is None else energies @ counts
-            values = np.concatenate([upper, upper.conj(), diagonal])
-            shift = sparse.csr_array((values, tuple(self._places)), shape=self._model.space.shape)
+            values = np.concatenate([upper, upper.conj(), diagonal])[layout.data]
+            shift = sparse.csr_array((values, layout.indices, layout.indptr), shape=layout.shape)
             yield self._model.shifted(shift)
 
 

@@ -4,7 +4,7 @@ import copy
 import dataclasses
 import functools
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 import qutip as qt
 from scipy import sparse
@@ -27,7 +27,7 @@ from .superoperators import from_hamiltonian, from_superoperator, mirrored, two_
 from .terms import TimeDependent, as_term, as_time_dependent, handed_out
 from .varying import Motion, at_time_zero
 
-Term = qt.Qobj | TimeDependent
+Term: TypeAlias = qt.Qobj | TimeDependent
 
 _C_OPS_REFUSAL = (
     "A model's c_ops cannot be edited in place. "
@@ -52,7 +52,7 @@ class Drift:
     ) -> None:
         if args is not None:
             checks.instance("args", args, dict)
-        self.H = as_term("H", H, space, args, tlist)
+        self._unshifted, self._shift = as_term("H", H, space, args, tlist), None
         self.space = space_of(as_time_dependent(self.H).constant)
         self.size = int(self.space.shape[0])
         if c_ops is None or callable(c_ops):  # as a Qobj and a QobjEvo are
@@ -63,6 +63,16 @@ class Drift:
         ]
         self._jumps = tuple(as_csr(op) for op in self.c_ops if _is_jump(op))
         self._take_apart(is_checked=True)
+
+    @functools.cached_property
+    def H(self) -> Term:
+        """H, which a sample builds only if it is asked for."""
+        if self._shift is None:
+            return self._unshifted
+        H = as_time_dependent(self._unshifted)
+        added = two_sided(-1j * self._shift) if H.issuper else self._shift
+        constant = fixed_operator(as_csr(H.constant) + added, self.space)
+        return TimeDependent(constant, H.terms, H.functions) if H is self._unshifted else constant
 
     @property
     def is_constant(self) -> bool:
@@ -100,12 +110,7 @@ class Drift:
 
     def shifted(self, shift: sparse.csr_array) -> "Drift":
         """Return the drift with a Hermitian matrix added to H."""
-        H = as_time_dependent(self.H)
-        added = two_sided(-1j * shift) if H.issuper else shift
-        constant = fixed_operator(as_csr(H.constant) + added, self.space)
-        changed = self._with(
-            TimeDependent(constant, H.terms, H.functions) if H is self.H else constant
-        )
+        changed = self._with(self.H, shift)
         changed.generator = dataclasses.replace(self.generator, H=self.generator.H + shift)
         return changed
 
@@ -116,7 +121,7 @@ class Drift:
             return term.mapped(change) if isinstance(term, TimeDependent) else change(term)
 
         changed = Drift.__new__(Drift)
-        changed.H = apply(self.H)
+        changed._unshifted, changed._shift = apply(self.H), None
         changed.space = space_of(as_time_dependent(changed.H).constant)
         changed.size = int(changed.space.shape[0])
         c_ops = map(apply, self.c_ops)
@@ -125,11 +130,12 @@ class Drift:
         changed._take_apart(is_checked=False)  # a cut through a Redfield tensor may add a little
         return changed
 
-    def _with(self, H: Term) -> "Drift":
+    def _with(self, H: Term, shift: Any = None) -> "Drift":
         _ = self.qutip_c_ops  # so that the copy shares them
         changed = copy.copy(self)
-        vars(changed).pop("qutip_H", None)
-        changed.H = H
+        for stale in "H", "qutip_H":
+            vars(changed).pop(stale, None)
+        changed._unshifted, changed._shift = H, shift
         return changed
 
     def _take_apart(self, is_checked: bool) -> None:

@@ -9,6 +9,7 @@ import qutip as qt
 from scipy import sparse
 
 from .._base import checks
+from .._base.checks import FloatArray
 from .._base.frozen import Frozen
 from .._base.records import storable
 from .._base.tables import Table, Tabular
@@ -102,6 +103,8 @@ class TransportModel(Frozen, Tabular):
         self.rho0 = as_density_matrix("rho0", rho0, space)
         self.target = as_hermitian("target", as_operator("target", target, space, project=True))
         self.labels = numbered(range(self.size)) if labels is None else as_labels(labels, self.size)
+        self.nodes: dict[str, qt.Qobj] | None
+        self.node_counts: FloatArray | None
         self.nodes, self.node_counts = (None, None) if nodes is None else as_nodes(nodes, space)
         self.sites = self._sites_under(self._drift)
 
@@ -329,13 +332,14 @@ class TransportModel(Frozen, Tabular):
             "loses probability": self.loses_probability,
         }
         drift = ", ".join(kind for kind, holds in kinds.items() if holds)
-        return [
-            ["dims", str(self.space.as_list()[0])],
-            ["sites", f"{self.sites[0]} to {self.sites[-1]}"],
-            *([["nodes", str(len(self.nodes))]] if self.nodes else []),
-            ["collapse operators", str(len(self.c_ops))],
-            *([["drift", drift]] if drift else []),
-        ]
+        rows = {
+            "dims": str(self.space.as_list()[0]),
+            "sites": f"{self.sites[0]} to {self.sites[-1]}",
+            "nodes": str(len(self.nodes)) if self.nodes else "",
+            "collapse operators": str(len(self.c_ops)),
+            "drift": drift,
+        }
+        return [[name, text] for name, text in rows.items() if text]
 
     def table(self) -> Table:
         return Table("Transport model", ["property", "value"], self.summary())

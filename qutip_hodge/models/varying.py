@@ -221,7 +221,7 @@ class _Cancellation:
             table = np.zeros((len(union), len(flat)), complex)
             for column, (where, matrix) in enumerate(zip(places, flat, strict=True)):
                 table[np.searchsorted(union, where), column] = matrix.data
-            self._factor = np.linalg.qr(table, mode="r")
+            self._factor = np.asarray(np.linalg.qr(table, mode="r"))
 
     def excess(self, f: FloatArray) -> FloatArray:
         """Return the norm of the sum at each time."""
@@ -282,7 +282,7 @@ def _collapsing(name: str, term: TimeDependent, probes: FloatArray) -> _Parts:
     count = len(operators)
     sizes = np.array([peak(operator) for operator in operators])
     units = [operator / size for operator, size in zip(operators, sizes, strict=True)]
-    first, second = np.triu_indices(count, 1)
+    first, second = (side.tolist() for side in np.triu_indices(count, 1))
     products = [coefficients.overlap(one, other) for one in factors for other in factors]
 
     def values(times: FloatArray) -> FloatArray:

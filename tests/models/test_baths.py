@@ -144,7 +144,8 @@ def test_the_expansion_is_checked_by_one_more_term_and_the_terminator():
 def test_a_large_hierarchy_has_its_expansion_checked_at_a_lower_depth():
     model = qh.with_baths(qh.fmo(), BATH, 4, matsubara_terms=0)
     finer, reference = model.stricter()["expansion"]
-    assert finer.depth == reference.depth < 4 and finer.state_bytes() < model.state_bytes()
+    assert finer.depth == reference.depth == 3
+    assert finer.state_bytes() <= model.stricter()["deeper"].model.state_bytes()
     assert finer.terminator.all() and not reference.terminator.any()
 
 

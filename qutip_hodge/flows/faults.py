@@ -19,7 +19,7 @@ _STORE_ADOS = "Run HEOMSolver with options={'store_ados': True}"
 class Faults(NamedTuple):
     """Three measures of how far the currents of a result may be wrong."""
 
-    #: The largest balance residual from the first time to any other.
+    #: The balance residual, at the end or on the way.
     residual: float
     #: How far the stored states are from the equation's, where that is thought to be whole.
     miss: float

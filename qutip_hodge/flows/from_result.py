@@ -19,6 +19,8 @@ from .passage import passage
 from .series import Currents, on_graph
 from .transfers import Transfers
 
+# Under an unknown bath the integral up to an early time is this much worse than the whole may be.
+_PASSING = 30
 _FEWEST_STEPS = 200  # under a drift that varies, so that a brief pulse is seen
 
 
@@ -83,7 +85,8 @@ def currents(
         fine = passage(motion, len(graph.ends), times, stored, longest)
         found = on_graph(graph, times, fine.populations, fine.values, fine.crossings)
         gains = found.integral.incidence @ fine.crossings - np.diff(found.populations)
-        residual = np.linalg.norm(gains.cumsum(axis=1), axis=0).max()
+        so_far = np.linalg.norm(gains.cumsum(axis=1), axis=0)
+        residual = max(so_far[-1], so_far.max() / (1 if is_whole else _PASSING))
         errors = fine.doubt * (not is_whole)
         if not is_whole and len(times) > 2:
             # The error is of second order, so it is a third of what every other state adds to it.
@@ -102,9 +105,9 @@ def currents(
     found, faults = follow(hierarchy, is_whole=not (lacks_ados or lacks_tensor))
     if faults.is_astray and hierarchy is not None and not hierarchy.carries_current():
         # The terminator of such baths moves nothing either, so close times can do without it.
-        plain, fewer_faults = follow(None, is_whole=False)
-        if not complaint(result, plain, fewer_faults, False, False):
-            return plain
+        lenient, its_faults = follow(hierarchy, is_whole=False)
+        if not complaint(result, lenient, its_faults, False, False):
+            return lenient
     if message := complaint(result, found, faults, lacks_tensor, generator.decay is not None):
         warn(message)
     return found

@@ -14,7 +14,7 @@ _BATCH_ENTRIES = 20_000
 _COPIES = 48  # of a state, in one step
 _SOLVER_NOISE = 1e-5  # what QuTiP's default tolerances leave in each stored state
 # A miss grows evenly over an interval if it is no larger than this, and turns by no more.
-_SMALL_MISS, _SHORT_TURN = 0.1, 3.0
+_SMALL_MISS, _SHORT_TURN = 0.1, 4.0
 
 
 class Passage(NamedTuple):
@@ -70,12 +70,12 @@ def _allowance(
     """Return what a term that the equation lacks, as a bath's, adds to each interval's flow.
 
     The miss d grows from zero, and ∫ d dt is h d / 2 − h² L d / 12, less a term that cancels
-    between neighbours. Where the interval is too long for that, the first term is a doubt.
+    between neighbours. Where the interval is long or the miss large, that much is also in doubt.
     """
     step = np.diff(t)
     middle = motion.coefficients(t[:-1] + step / 2)
     turned, sizes = step * motion.derivative(misses, middle), np.linalg.norm(misses, axis=0)
     is_short = np.linalg.norm(turned, axis=0) <= _SHORT_TURN * sizes
-    is_short &= np.abs(misses).max(axis=0) <= _SMALL_MISS
+    is_sure = is_short & (np.abs(misses).max(axis=0) <= _SMALL_MISS)
     more = step * motion.currents(misses / 2 - is_short * turned / 12, middle)
-    return more * is_short, np.abs(more[:, ~is_short]).sum(axis=1)
+    return more * is_short, np.abs(more[:, ~is_sure]).sum(axis=1)

@@ -129,7 +129,7 @@ def matches(keys: IntArray, ordered: IntArray) -> tuple[IntArray, IntArray]:
 
 def _stacked(matrices: Sequence[sparse.csr_array]) -> tuple[NDArray[Any], ...]:
     """Return the matrix, row, column and value of each entry that is not zero, row by row."""
-    lengths: IntArray = np.diff(
+    lengths: NDArray[Any] = np.diff(
         np.array([each.indptr for each in matrices] or [[0]], dtype=np.intp)
     )
     matrix, row = np.repeat(np.indices(lengths.shape).reshape(2, -1), lengths.ravel(), axis=1)

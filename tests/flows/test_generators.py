@@ -194,3 +194,11 @@ def test_the_terminator_of_a_dephasing_bath_may_be_left_out_at_close_times():
     assert qh.currents(result, DIMER).integrate()[0, 1] == pytest.approx(gained, abs=1e-5)
     with pytest.warns(UserWarning, match="terminator"):
         qh.currents(solver.run(START, [0, 2]), DIMER)
+
+
+def test_fmo_in_dephasing_baths_needs_no_auxiliary_states_at_the_papers_times():
+    environment = qt.DrudeLorentzEnvironment(T=40, lam=6, gamma=6)
+    model = qh.with_baths(qh.fmo(), environment, 2, matsubara_terms=0, terminator=True)
+    result = model.heom_solver(options={"progress_bar": ""}).run(model.rho0, np.linspace(0, 1, 101))
+    flow = qh.currents(result, model.H, model.c_ops).integrate()
+    np.testing.assert_allclose(flow.values, qh.integrated_current(model, T=1).values, atol=1e-4)

@@ -157,8 +157,8 @@ def test_the_sites_of_a_disordered_network_in_baths_as_nodes():
     named = plain.replace(nodes={f"s{n}": qt.fock_dm(5, n) for n in (1, 2, 3)})
     bath, pulse = qt.DrudeLorentzEnvironment(T=20, lam=2, gamma=6), qh.Pulse([(1, 3)], [[2]], T=1)
     by_state, by_node = (
-        qh.integrated_current(qh.with_baths(qh.disordered(model, 2.0, samples=2), bath, 1), pulse)
-        for model in (plain, named)
+        qh.integrated_current(qh.with_baths(ensemble, bath, 1, matsubara_terms=0), pulse)
+        for ensemble in (qh.disordered(model, 2.0, samples=2) for model in (plain, named))
     )
     assert by_node["s1", "s3"] == pytest.approx(by_state[1, 3])
     assert by_node["s3", "out"] == pytest.approx(by_state[3, "sink"] + by_state[3, "loss"])

@@ -1,29 +1,25 @@
-"""Pulses on four edges of FMO, for static disorder and for a bath with memory."""
+"""Pulses on FMO, for static disorder and for a bath with memory."""
 
 import warnings
 
 import numpy as np
 import qutip as qt
 from common import FOUR, header, in_new_process, papers_problem, row, run_parts, sine_pulse, timed
+from networks import warm_fmo
 from threadpoolctl import threadpool_limits
 
 import qutip_hodge as qh
 
-SAMPLES = 192
+SAMPLES, FRESH = 192, 2000
 
 
 def ensemble(samples: int) -> qh.TransportModel:
     return qh.disordered(qh.fmo(), sigma=40 * qh.CM, samples=samples, seed=0)
 
 
-def bathed(depth: int) -> qh.TransportModel:
-    bath = qt.DrudeLorentzEnvironment(T=208.056 * qh.CM, lam=35 * qh.CM, gamma=1 / 0.166)
-    return qh.with_baths(qh.fmo(dephasing=0), bath, depth, matsubara_terms=0)
-
-
 def by_qutip(pulse: qh.Pulse, depth: int) -> float:
     """Return the η that QuTiP's HEOMSolver gives at its own tolerances, which are its fastest."""
-    model = bathed(depth)
+    model = warm_fmo(depth)
     solver = model.heom_solver(pulse.hamiltonian(model), {"max_step": 0.01})
     times = np.linspace(0, pulse.T, 1001)
     return qt.expect(model.target, solver.run(model.rho0, times).final_state).real
@@ -40,11 +36,11 @@ def ensemble_cost() -> None:
 
 
 def ensemble_pulse() -> None:
-    header("Optimised for", "η (%)", "On 400 fresh samples", "5th percentile", "Fluence", "s")
+    header("Optimised for", "η (%)", f"On {FRESH} fresh samples", "5th percentile", "Fluence", "s")
     for samples in 0, 32, SAMPLES:
         problem = papers_problem(samples and ensemble(samples), edges=FOUR)
         seconds, result = timed(qh.grape, problem)
-        fresh = qh.score_pulse(ensemble(1), result.pulse)
+        fresh = qh.score_pulse(ensemble(1), result.pulse, FRESH, seed=100)
         row(
             f"{samples} samples" if samples else "the nominal model",
             100 * result.efficiency,
@@ -56,7 +52,7 @@ def ensemble_pulse() -> None:
 
 
 def hierarchy_gradient(rule: str) -> tuple[float, float]:
-    problem = papers_problem(bathed(4), edges=FOUR)
+    problem = papers_problem(warm_fmo(4), edges=FOUR)
     problem.replace(slots=1, T=0.01).efficiency_and_gradient()
     with threadpool_limits(1):
         seconds, (eta, _) = timed(
@@ -78,19 +74,16 @@ def bath_cost() -> None:
 
 
 def bath_pulse() -> None:
+    """The best two edges with no bath and in the bath, each scored in the bath."""
     warnings.filterwarnings("ignore", "The hierarchy has not converged")
-    constant = qh.Pulse([(1, 3), (2, 3)], np.array([[40], [30]]) * qh.CM, 10)
-    shallow, first = timed(qh.grape, papers_problem(bathed(4), edges=FOUR), max_iterations=100)
-    problem = papers_problem(bathed(5), edges=FOUR)
-    deep, second = timed(qh.grape, problem, first.pulse, ascent_steps=0, max_iterations=60)
-    header("Pulse", "η (%), depth 4", "5", "6", "7", "HEOMSolver at 5", "Fluence", "s")
-    for name, pulse, seconds in (
-        ("constant", constant, 0.0),
-        ("made at depth 4", first.pulse, shallow),
-        ("then refined at depth 5", second.pulse, deep),
-    ):
-        ours = [100 * qh.score_pulse(bathed(depth), pulse).mean for depth in (4, 5, 6, 7)]
-        row(name, *ours, 100 * by_qutip(pulse, 5), pulse.fluence, seconds)
+    pulses = {"no control": qh.Pulse([], np.zeros((0, 500)), 5)}
+    for name, model in ("made with no bath", qh.fmo()), ("made at depth 4", warm_fmo(4)):
+        problem = papers_problem(model, T=5, slots=500, max_fluence=430)
+        pulses[name] = qh.select_controls(problem, 2).pulse
+    header("Pulse", "Edges", "η (%), depth 4", "5", "6", "7", "HEOMSolver at 4", "Fluence")
+    for name, pulse in pulses.items():
+        ours = [100 * qh.score_pulse(warm_fmo(depth), pulse).mean for depth in (4, 5, 6, 7)]
+        row(name, pulse.edges, *ours, 100 * by_qutip(pulse, 4), pulse.fluence)
 
 
 if __name__ == "__main__":

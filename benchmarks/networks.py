@@ -48,8 +48,8 @@ def antenna_network(size: int, seed: int) -> qh.TransportModel:
     return transport(H * qh.CM, 1, size)
 
 
-def warm_fmo(depth: int = 4, matsubara_terms: int = 0) -> qh.TransportModel:
+def warm_fmo(depth: int = 4) -> qh.TransportModel:
     """Return FMO with a room-temperature bath on each site in the place of its dephasing."""
     bath = qt.DrudeLorentzEnvironment(T=208.056 * qh.CM, lam=35 * qh.CM, gamma=1 / 0.166)
     model = qh.fmo(dephasing=0)
-    return qh.with_baths(model, bath, depth, matsubara_terms=matsubara_terms, terminator=True)
+    return qh.with_baths(model, bath, depth, matsubara_terms=0, terminator=True)

@@ -75,7 +75,7 @@ def test_a_stand_in_that_cuts_the_only_path_is_not_trusted():
 
 
 def test_a_stand_in_that_disagrees_is_enlarged_where_that_is_affordable():
-    problem = hidden_core(leak=0.9)
+    problem = hidden_core(leak=1.4, T=2)
     rungs, campaign = ladder.stand_ins(problem, [(3, 18)]), Campaign(problem, {"max_iterations": 3})
     first = [trusted(campaign, problem, rungs, [(3, 18)], most)[0].note for most in (0, 1)]
     assert first == ["8 sites", "16 sites"]

@@ -99,7 +99,7 @@ class CriteriaComparison(Tabular):
 
     def table(self) -> Table:
         base = next(iter(self.efficiency))
-        rows = []
+        rows: list[list[Any]] = []
         for name, efficiencies in self.efficiency.items() if self.problems else ():
             paired: list[str | None] = [None] * 3
             if name != base:
@@ -173,17 +173,8 @@ def compare_criteria(
     problems = tuple(problem.replace(model=each) for each in checks.listed("networks", networks))
     if len(problems) < 2 or not names:
         raise ValueError("A comparison needs two or more networks and at least one criterion.")
-    campaign = Campaign(
-        problem,
-        options,
-        seed=seed,
-        progress_bar=progress_bar,
-        num_cpus=num_cpus,
-        executor=executor,
-        checkpoint=checkpoint,
-        callback=callback,
-        max_time=max_time,
-    )
+    running = seed, progress_bar, num_cpus, executor, checkpoint, callback, max_time
+    campaign = Campaign(problem, options, *running)
     iterations = options.get("max_iterations")
     return campaign.conduct(lambda: _compared(campaign, problems, k, names, iterations))
 

@@ -125,17 +125,8 @@ def compare_random_sets(
         picks = sorted(rng.choice(len(problem.controls), size, replace=False))
         members = [problem.controls[index] for index in picks]
         drawn.setdefault(frozenset(members), problem.restrict(members))
-    campaign = Campaign(
-        problem,
-        options,
-        seed=seed,
-        progress_bar=progress_bar,
-        num_cpus=num_cpus,
-        executor=executor,
-        checkpoint=checkpoint,
-        callback=callback,
-        max_time=max_time,
-    )
+    running = seed, progress_bar, num_cpus, executor, checkpoint, callback, max_time
+    campaign = Campaign(problem, options, *running)
     return campaign.conduct(lambda: _compared(campaign, list(drawn.values())))
 
 

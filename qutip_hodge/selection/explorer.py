@@ -174,7 +174,7 @@ class Explorer:
         problem = self._rung.restrict(pulse.controls)
         controls = problem.control_set
         x = controls.to_channels(pulse.amplitudes) * problem.evaluator.channel_norms[:, None]
-        return np.bincount(controls.rows, np.square(x).sum(axis=1))
+        return np.bincount(controls.rows, np.square(x).sum(axis=1)).astype(float)
 
     def _guesses(self, count: int) -> list[Pulse | None]:
         """Return the default start, and random pulses on every control to cut the others from."""

@@ -97,7 +97,7 @@ class ParetoFront(Tabular, Sequence[GrapeResult]):
 
     def table(self) -> Table:
         columns = check_columns(self)
-        rows = [
+        rows: list[list[Any]] = [
             [
                 point.fluence,
                 point.efficiency,
@@ -147,17 +147,8 @@ def pareto_front(
     """
     checks.instance("problem", problem, ControlProblem)
     caps = None if fluences is None else _checked_caps(problem, fluences)
-    campaign = Campaign(
-        problem,
-        options,
-        seed=seed,
-        progress_bar=progress_bar,
-        num_cpus=num_cpus,
-        executor=executor,
-        checkpoint=checkpoint,
-        callback=callback,
-        max_time=max_time,
-    )
+    running = seed, progress_bar, num_cpus, executor, checkpoint, callback, max_time
+    campaign = Campaign(problem, options, *running)
     campaign.settings = replace(campaign.settings, gradual=True)
     return campaign.conduct(lambda: _traced(campaign, problem, caps))
 

@@ -128,7 +128,8 @@ def sites_that_matter(problem: ControlProblem, keys: Sequence[Key]) -> tuple[lis
 
 def _cheaper_models(problem: ControlProblem, keys: Sequence[Key]) -> Iterator[Rung]:
     """Yield the cheapest model, and then give back sites, samples and depth in turn."""
-    model, order = problem.model, []
+    model = problem.model
+    order: list[int] = []
     steps: dict[str, list[int]] = {"sites": [], "samples": [], "depth": []}
     if model.is_site_network:
         order, needed = sites_that_matter(problem, keys)

@@ -102,17 +102,8 @@ def rank_edges(
     """
     checks.instance("problem", problem, ControlProblem)
     checks.choice("criterion", criterion, CRITERIA)
-    campaign = Campaign(
-        problem,
-        options,
-        seed=seed,
-        progress_bar=progress_bar,
-        num_cpus=num_cpus,
-        executor=executor,
-        checkpoint=checkpoint,
-        callback=callback,
-        max_time=max_time,
-    )
+    running = seed, progress_bar, num_cpus, executor, checkpoint, callback, max_time
+    campaign = Campaign(problem, options, *running)
 
     def work() -> Ranking:
         if criterion != "hodge":

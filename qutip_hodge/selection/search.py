@@ -42,7 +42,7 @@ class SearchResult(GrapeResult):
     def table(self) -> Table:
         ranked, kind = self.ranked, noun(self.pulse.controls + self.ranked.pulse.controls)
         stand_ins = dict.fromkeys(trial.stand_in for trial in self.trials if trial.stand_in)
-        rows: list[list[object]] = [
+        rows: list[list[Any]] = [
             *self.summary(),
             [f"ranked {kind}", format_controls(ranked.pulse.controls, most=12)],
             ["their η", f"{format_value(ranked.efficiency)}, at fluence {ranked.fluence:.5g}"],
@@ -113,17 +113,8 @@ def select_controls(
         widest = most if target is None else min(most, len(problem.controls) // 2)
         require_few_sets(problem, widest, budget)
     _require_own(table, problem)
-    campaign = Campaign(
-        problem,
-        options,
-        seed=seed,
-        progress_bar=progress_bar,
-        num_cpus=num_cpus,
-        executor=executor,
-        checkpoint=checkpoint,
-        callback=callback,
-        max_time=max_time,
-    )
+    running = seed, progress_bar, num_cpus, executor, checkpoint, callback, max_time
+    campaign = Campaign(problem, options, *running)
 
     def work() -> SearchResult:
         _prepare(campaign, problem, most if target is None else 1)
@@ -190,5 +181,5 @@ def _result(
     stats: dict[str, Any],
 ) -> SearchResult:
     found, ranked = campaign.results(problem, runs)
-    fields = arguments(found) | {"stats": found.stats | stats}
+    fields: dict[str, Any] = arguments(found) | {"stats": found.stats | stats}
     return SearchResult(**fields, ranked=ranked, trials=tuple(trials))

@@ -165,17 +165,8 @@ def top_k(
     checks.instance("problem", problem, ControlProblem)
     wanted = checked_sizes(problem, sizes)
     checks.choice("criterion", criterion, CRITERIA)
-    campaign = Campaign(
-        problem,
-        options,
-        seed=seed,
-        progress_bar=progress_bar,
-        num_cpus=num_cpus,
-        executor=executor,
-        checkpoint=checkpoint,
-        callback=callback,
-        max_time=max_time,
-    )
+    running = seed, progress_bar, num_cpus, executor, checkpoint, callback, max_time
+    campaign = Campaign(problem, options, *running)
     return campaign.conduct(lambda: _table(campaign, problem, wanted, criterion))
 
 

@@ -5,6 +5,7 @@ returns ``(fig, ax)``. A figure of several panels takes ``fig`` only and returns
 An empty figure of Matplotlib's default size is given a size and a layout that suit its contents.
 """
 
+from ._gain import gain
 from ._network import network
 from ._optimization import convergence, front
 from ._populations import populations
@@ -18,6 +19,7 @@ __all__ = [
     "criteria",
     "dephasing_scan",
     "front",
+    "gain",
     "network",
     "populations",
     "pulse",

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
+from ..pulses.control import Key, format_controls
+
 #: Text properties under which "$" and "_" mean nothing.
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 
@@ -25,6 +27,16 @@ def drawable(labels: Sequence[object]) -> list[str]:
         "".join(each if known(each) else "?" for each in _shortened(" ".join(str(label).split())))
         for label in labels
     ]
+
+
+def control_names(keys: Sequence[Key]) -> list[str]:
+    """Return each control's name, or its pair as "(1,3)"."""
+    return drawable([format_controls([key]) for key in keys])
+
+
+def set_name(keys: Sequence[Key], most: int) -> str:
+    """Return the names of some controls, or their number where there are more than ``most``."""
+    return " ".join(control_names(keys)) if 0 < len(keys) <= most else format_controls(keys, most)
 
 
 def _shortened(label: str) -> str:

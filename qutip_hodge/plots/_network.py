@@ -10,18 +10,30 @@ from numpy.typing import NDArray
 
 from .._base import checks
 from .._base.checks import FloatArray, IntArray
+from ..control.problem import ControlProblem
+from ..control.result import GrapeResult
 from ..flows.decomposition import HodgeParts, hodge
 from ..flows.flow import Flow
 from ..models.edges import EdgesLike
 from ._canvas import Panels, one_axes, panels
 from ._labels import PLAIN, drawable
-from ._layout import FEW_NODES, is_site_network, node_points, node_radius, on_circle
-from ._shapes import band, barb, path
 from ._style import BLUE, GREY, ORANGE, PALE, RED
+from .layout import (
+    FEW_NODES,
+    driven_pairs,
+    name_directions,
+    node_points,
+    node_radius,
+    on_circle,
+    terminals,
+)
+from .shapes import band, barb, path
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+_Driven = EdgesLike | GrapeResult | ControlProblem
 
 _PARTS = ("total", "gradient", "cycle")
 _MOST_ARROWS = 60
@@ -33,7 +45,7 @@ _MOST_SHADED = 12  # more bands would cover the whole graph
 
 def network(
     parts: HodgeParts | Flow,
-    driven: EdgesLike = (),
+    driven: _Driven = (),
     *,
     part: str | None = None,
     positions: Mapping[Any, Any] | None = None,
@@ -49,8 +61,9 @@ def network(
     ----------
     parts : HodgeParts or Flow
         An integrated current, whose values are probabilities, or any other flow.
-    driven : list of pairs, optional
+    driven : list of pairs, GrapeResult or ControlProblem, optional
         The edges to mark, by node or by label, such as ``pulse.edges``. A pair (n, n) marks node n.
+        A result or a problem marks wherever its controls act, named ones too.
     part : {"total", "gradient", "cycle"}, optional
         Draw only this part, in one axes. With ``ax`` the default is "total".
     positions : dict, optional
@@ -87,7 +100,7 @@ class _Drawing:
     """What the panels share: the nodes, the marks and the scale. Lengths are in layout radii."""
 
     def __init__(
-        self, parts: HodgeParts, driven: EdgesLike, positions: Mapping[Any, Any] | None
+        self, parts: HodgeParts, driven: _Driven, positions: Mapping[Any, Any] | None
     ) -> None:
         flow = parts.flow
         if not flow.nodes:
@@ -99,8 +112,7 @@ class _Drawing:
         self._points = node_points(flow, positions)
         self._crowded = on_circle(self._points) and len(flow.nodes) > FEW_NODES
         self._radius = node_radius(self._points)
-        self._is_site = np.ones(len(flow.nodes), dtype=bool)
-        self._is_site[[0, -1]] = not is_site_network(flow)
+        self._is_site = ~terminals(flow)
         self._inside, self._beside = _node_names(flow, self._is_site)
         self._reach = 1.06 + self._radius + 0.045 * max(map(len, self._beside))
         self.inches = self._reach * (3.3 if self._crowded else 2.4)
@@ -178,24 +190,27 @@ class _Drawing:
             PatchCollection(discs, facecolors=faces, edgecolors=GREY, linewidths=0.8, zorder=2)
         )
         font = {"fontsize": min(7.5 if self._crowded else 9, 100 * self._radius), **PLAIN}
-        for point, inside, beside in zip(self._points, self._inside, self._beside, strict=True):
+        names = self._inside, self._beside, name_directions(self._points, self._ends)
+        for point, inside, beside, direction in zip(self._points, *names, strict=True):
             if inside:
                 ax.text(point[0], point[1], inside, ha="center", va="center_baseline", **font)
             if beside:
-                direction = point / np.hypot(*point) if point.any() else np.array([0.0, 1.0])
                 x, y = point + direction * (self._radius + 0.03)
                 ax.text(x, y, beside, **font, **_alignment(direction, radial=self._crowded))
 
 
-def _node_pairs(flow: Flow, driven: EdgesLike) -> IntArray:
-    return flow.positions("driven", _listed_pairs(driven), 2)
-
-
-def _listed_pairs(driven: EdgesLike) -> list[Any]:
+def _node_pairs(flow: Flow, driven: _Driven) -> IntArray:
+    if isinstance(driven, GrapeResult):
+        return driven_pairs(flow, driven.problem.model, driven.pulse.control_set)
+    if isinstance(driven, ControlProblem):
+        return driven_pairs(flow, driven.model, driven.control_set)
     pairs = checks.listed("driven", driven)
     if any(isinstance(pair, str) or not np.iterable(pair) for pair in pairs):
-        raise ValueError(f"driven must be a list of pairs such as [(1, 3)], but got {driven!r}.")
-    return pairs
+        raise ValueError(
+            f"driven must be a list of pairs such as [(1, 3)], but got {driven!r}. For named "
+            "controls give the result or the problem, which knows where they act."
+        )
+    return flow.positions("driven", pairs, 2)
 
 
 def _node_names(flow: Flow, is_site: NDArray[np.bool_]) -> tuple[list[str], list[str]]:

@@ -8,10 +8,19 @@ import numpy as np
 
 from .._base import checks
 from ..control.result import GrapeResult
-from ..models.edges import format_edges
 from ..selection.front import ParetoFront
 from ._canvas import one_axes
-from ._style import BLUE, CLEAR_OF_LEVELS, GREY, Units, efficiency_axis, fluence_axis, mark_checks
+from ._labels import set_name
+from ._style import (
+    BLUE,
+    CLEAR_OF_LEVELS,
+    GREY,
+    Units,
+    efficiency_axis,
+    fluence_axis,
+    legend,
+    mark_checks,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -40,7 +49,7 @@ def convergence(
     ax.plot(history, "o-", color=BLUE, markersize=4, markevery=[len(history) - 1], label=label)
     ax.set_xlabel("Accepted steps")
     ax.locator_params(axis="x", integer=True, min_n_ticks=1)
-    efficiency_axis(ax, history)
+    efficiency_axis(ax, history, result.problem)
     ax.legend(fontsize="small", frameon=False, loc="lower right")
     return fig, ax
 
@@ -73,12 +82,13 @@ def front(
     fig, ax = one_axes(fig, ax)
     driven = [point for point in front if point.fluence > 0]
     fluences = [point.fluence for point in driven]
-    label = format_edges(front[0].pulse.edges, most=6)
-    ax.plot(fluences, [each.efficiency for each in driven], "o-", color=BLUE, ms=4, label=label)
+    ax.plot(fluences, [each.efficiency for each in driven], "o-", color=BLUE, ms=4, label="front")
     extra = mark_checks(ax, fluences, driven, BLUE)
     if front[0].fluence == 0:
         ax.axhline(front[0].efficiency, color=GREY, linestyle=":", label="no control")
     fluence_axis(ax, fluences, units)
-    efficiency_axis(ax, np.append([point.efficiency for point in front], extra))
-    ax.legend(fontsize="small", frameon=False, bbox_to_anchor=CLEAR_OF_LEVELS)
+    efficiency_axis(ax, np.append([point.efficiency for point in front], extra), front[0].problem)
+    handles, names = ax.get_legend_handles_labels()
+    names[names.index("front")] = set_name(front[0].pulse.controls, most=6)
+    legend(ax, handles, names, bbox_to_anchor=CLEAR_OF_LEVELS)
     return fig, ax

@@ -11,9 +11,20 @@ from .._base.checks import FloatArray
 from ..analysis.criteria import CriteriaComparison
 from ..analysis.dephasing import DephasingScan
 from ..analysis.random_sets import RandomSets
-from ..models.edges import format_edges
 from ._canvas import Panels, one_axes, panels
-from ._style import BLUE, EFFICIENCY, GREEN, GREY, RED, SKY, Units, efficiency_axis, fluence_axis
+from ._labels import set_name
+from ._style import (
+    BLUE,
+    GREEN,
+    GREY,
+    RED,
+    SKY,
+    Units,
+    efficiency_axis,
+    fluence_axis,
+    legend,
+    value_label,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -46,14 +57,14 @@ def dephasing_scan(
     label = units.frequency(r"Dephasing rate $\gamma$", "1/{}")
     scale, options, shading = _rate_scale(rates)
     axes[0].plot(rates, efficiencies, color=BLUE)
-    axes[0].set_ylabel(EFFICIENCY)
+    axes[0].set_ylabel(value_label(scan.model))
     for ax, name, norms, spearman, colour, dashes in (
         (axes[2], "Gradient norm $G$", scan.G[order], scan.spearman_G, GREEN, "-"),
         (axes[3], "Cycle norm $C$", scan.C[order], scan.spearman_C, RED, "--"),
     ):
         axes[1].plot(rates, norms, dashes, color=colour, label=name)
         dots = ax.scatter(norms, efficiencies, s=12, c=rates, cmap="viridis", norm=shading)
-        ax.set(xlabel=name, ylabel=EFFICIENCY)
+        ax.set(xlabel=name, ylabel=value_label(scan.model))
         ax.set_title(f"Spearman {spearman:.5f}", fontsize="medium")
     axes[1].set_ylabel("Norm")
     axes[1].legend(fontsize="small", frameon=False)
@@ -98,20 +109,19 @@ def random_sets(
     checks.instance("study", study, RandomSets)
     units, chosen = Units(time_unit), study.chosen
     fig, ax = one_axes(fig, ax, (5.5, 4.0))
-    label = f"{len(study.sets)} random sets"
-    ax.plot(study.fluences, study.efficiencies, "o", color=BLUE, ms=4, alpha=0.7, label=label)
-    label = f"chosen: {format_edges(chosen.pulse.edges, most=4)}"
-    ax.plot(chosen.fluence, chosen.efficiency, "*", color=RED, markersize=13, label=label)
+    dots = ax.plot(study.fluences, study.efficiencies, "o", color=BLUE, ms=4, alpha=0.7)
+    star = ax.plot(chosen.fluence, chosen.efficiency, "*", color=RED, markersize=13)
     ax.axhline(chosen.efficiency, color=GREY, linestyle=":", linewidth=1, zorder=1)
     ax.axvline(chosen.fluence, color=GREY, linestyle=":", linewidth=1, zorder=1)
     fluence_axis(ax, np.append(study.fluences, chosen.fluence), units)
-    efficiency_axis(ax, np.append(study.efficiencies, chosen.efficiency))
+    efficiency_axis(ax, np.append(study.efficiencies, chosen.efficiency), chosen.problem)
     tails = rf"{study.p_efficiency:.3g} in $\eta$, {study.p_fluence:.3g} in fluence"
-    ax.legend(
+    legend(
+        ax,
+        dots + star,
+        [f"{len(study.sets)} random sets", f"chosen: {set_name(chosen.pulse.controls, most=4)}"],
         title=f"Tail fractions: {tails}",
         title_fontsize="small",
-        fontsize="small",
-        frameon=False,
         ncols=2,
         loc="lower center",
         bbox_to_anchor=(0.5, 1),

@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base import checks
+from ..control.problem import ControlProblem
 from ..control.result import GrapeResult, check_columns
+from ..models.model import TransportModel
 from ..models.units import CM
+from ._labels import drawable
+from .timeline import FEW_TIMES, Timeline
+from .values import crowded, nines, value_name
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,14 +26,15 @@ ORANGE, PURPLE, SKY = "#E69F00", "#CC79A7", "#56B4E9"
 COLOURS = (BLUE, RED, GREEN, ORANGE, PURPLE, SKY)
 GREY, PALE = "#595959", "#CCCCCC"
 
-EFFICIENCY = r"Efficiency $\eta$"
-
 #: The part of an axes in which a legend misses level lines at the least and the greatest value.
 CLEAR_OF_LEVELS = (0, 0.06, 1, 0.88)
 
-_LEAST_STRETCH = 10  # the range of 1 − η from which a linear axis hides the best results
-_MOST_TICKS = 9
-_CHECKS = {"η fresh": ("x", "on fresh samples"), "η deeper": ("+", "one level deeper")}
+_MARGIN = 0.015  # a pulse often opens with a brief kick, which the frame would hide
+_CHECKS = {
+    "η fresh": ("x", "on fresh samples"),
+    "η deeper": ("+", "one level deeper"),
+    "η finer": ("1", "with a finer expansion"),
+}
 
 
 class Units:
@@ -39,7 +45,7 @@ class Units:
             raise ValueError(
                 f"time_unit must be a name such as 'ns', or None, but got {time_unit!r}."
             )
-        self._name = time_unit
+        self._name = time_unit and drawable([time_unit])[0].replace("$", r"\$")
         self.frequency_scale = 1 / CM if time_unit == "ps" else 1.0
 
     def time(self, quantity: str) -> str:
@@ -56,25 +62,40 @@ class Units:
         return quantity if self._name is None else f"{quantity} ({form.format(self._name)})"
 
 
-def efficiency_axis(ax: Axes, efficiencies: ArrayLike) -> None:
-    """Label the y axis as η, and make it logarithmic in 1 − η where values crowd towards 1."""
-    ax.set_ylabel(EFFICIENCY)
-    gaps = 1 - checks.real_array("efficiencies", efficiencies)
-    least, most = gaps.min(), gaps.max()
-    if least < 1e-9 or most > 1 + 1e-9 or most < _LEAST_STRETCH * least:
+def value_label(model: TransportModel, goal: str = "final") -> str:
+    """Return what an axis calls η."""
+    return rf"{value_name(model, goal)} $\eta$"
+
+
+def sample_marks(times: Sized) -> dict[str, Any]:
+    """Return the line properties that show where a curve is known, if that is at few times."""
+    return {"marker": "o", "markersize": 3} if len(times) <= FEW_TIMES else {}
+
+
+def time_axis(ax: Axes, timeline: Timeline, units: Units, stretch: bool = True) -> None:
+    """Lay out and label the x axis as time."""
+    if not stretch:
+        timeline = timeline._replace(knee=None)
+    if timeline.knee is not None:
+        ax.set_xscale("asinh", linear_width=timeline.knee)
+        ax.set_xticks(ticks := timeline.ticks(), [f"{tick:g}" for tick in ticks])
+        ax.set_xticks([], minor=True)
+    ax.set_xlabel(units.time("Time") + timeline.remark)
+    if timeline.end > timeline.start:
+        ax.set_xlim(*timeline.time(np.array([-_MARGIN, 1 + _MARGIN])))
+
+
+def efficiency_axis(ax: Axes, efficiencies: ArrayLike, problem: ControlProblem) -> None:
+    """Label the y axis as η, and make it logarithmic in 1 − η where probabilities crowd at 1."""
+    label = value_label(problem.model, problem.goal)
+    ax.set_ylabel(label)
+    if (axis := crowded(efficiencies, problem.model)) is None:
         ax.ticklabel_format(axis="y", useOffset=False)
         return
-    ax.set_ylabel(rf"{EFFICIENCY} (log scale in $1-\eta$)")
-    ax.set_yscale("function", functions=(_nines, lambda nines: 1 - 10.0**-nines))
-    margin = (most / least) ** 0.06
-    least, most = least / margin, most * margin
-    for digits in ((5, 2, 1), (1,)):
-        round_gaps = [1.0, *(digit / 10**power for power in range(1, 11) for digit in digits)]
-        ticks = [1 - gap for gap in round_gaps if least <= gap <= most]
-        if len(ticks) <= _MOST_TICKS:
-            break
-    ax.set_yticks(ticks, [f"{tick:.10g}" for tick in ticks])
-    ax.set_ylim(1 - most, 1 - least)
+    ax.set_ylabel(rf"{label} (log scale in $1-\eta$)")
+    ax.set_yscale("function", functions=(nines, lambda count: 1 - 10.0**-count))
+    ax.set_yticks(axis.ticks, [f"{tick:.10g}" for tick in axis.ticks])
+    ax.set_ylim(axis.low, axis.high)
 
 
 def fluence_axis(ax: Axes, fluences: ArrayLike, units: Units) -> None:
@@ -95,7 +116,7 @@ def fluence_axis(ax: Axes, fluences: ArrayLike, units: Units) -> None:
 def mark_checks(
     ax: Axes, places: Sequence[float], results: Sequence[GrapeResult], colour: str
 ) -> list[float]:
-    """Mark and return the η on fresh samples and one level deeper, where results have them."""
+    """Mark and return the η of each check, such as on fresh samples, where results have it."""
     marked: list[float] = []
     for name, efficiencies in check_columns(results).items():
         marker, label = _CHECKS[name]
@@ -111,7 +132,3 @@ def legend(ax: Axes, handles: Sequence[Any], names: Sequence[str], **options: An
     box = ax.legend(handles, ["entry"] * len(handles), fontsize="small", frameon=False, **options)
     for text, name in zip(box.get_texts(), names, strict=True):
         text.set(text=name, parse_math=False, usetex=False)
-
-
-def _nines(efficiency: Any) -> Any:
-    return -np.log10(np.maximum(1 - efficiency, 1e-15))

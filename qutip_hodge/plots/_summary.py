@@ -6,18 +6,19 @@ from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 from ..control.result import GrapeResult
-from ..flows.from_pulse import integrated_current
+from ..selection.scores import currents_of
 from ..selection.topk import TopK
 from ._canvas import Panels, panels
 from ._network import network
 from ._pulses import pulse
 from ._selection import checked_results, draw_scores, draw_sizes
-from ._style import Units
+from ._style import Units, time_axis
+from .timeline import Timeline
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_EDGES_RANKED = 14
+_MOST_RANKED = 14
 _GAIN_KEPT = 0.99
 
 
@@ -36,7 +37,7 @@ def summary(
     ----------
     table : TopK
     searched : list of SearchResult, optional
-        Results of `select_edges` on the same problem.
+        Results of `select_controls` on the same problem.
     time_unit : str or None
         The model's unit of time. With "ps" amplitudes are shown in cm⁻¹.
     fig : matplotlib.figure.Figure, optional
@@ -47,24 +48,23 @@ def summary(
         An array of five axes, in the order above.
     """
     searched, units = checked_results(table, searched), Units(time_unit)
-    driven = [result for result in (*table.values(), *searched) if result.pulse.edges]
+    driven = [result for result in (*table.values(), *searched) if result.pulse.controls]
     chosen = _small_and_good(driven, table.uncontrolled_efficiency)
-    edges = chosen.pulse.edges
-    is_ranked = chosen is table.get(len(edges))
-    parts = (
-        table.parts[len(edges)]
-        if is_ranked
-        else integrated_current(chosen.problem.model, chosen.pulse, edges=table.ranking.edges)
-    )
+    size = len(chosen.pulse.controls)
+    currents = currents_of(chosen.problem, chosen.pulse)
 
     fig, axes = panels(fig, (11.0, 8.0), "aabbcc;dddeee", height_ratios=(2, 3))
-    draw_scores(axes[0], table.ranking, _EDGES_RANKED)
+    draw_scores(axes[0], table.ranking, _MOST_RANKED)
     draw_sizes(axes[1], axes[2], table, searched, units)
-    network(parts, edges, ax=axes[3])
-    axes[3].set_title("Integrated current", fontsize="medium")
-    pulse(chosen.pulse, time_unit=time_unit, ax=axes[4])
-    kind = "Ranked" if is_ranked else "Searched"
-    title = rf"{kind} set of {len(edges)}, $\eta$ = {chosen.efficiency:#.4g}"
+    network(currents.integral, chosen, ax=axes[3])
+    is_steady = chosen.problem.goal == "steady"
+    axes[3].set_title(
+        "Flow in one period" if is_steady else "Integrated current", fontsize="medium"
+    )
+    pulse(chosen.pulse, time_unit=time_unit, stretch=False, ax=axes[4])
+    time_axis(axes[4], Timeline.showing(currents.times, currents.populations), units)
+    kind = "Ranked" if chosen is table.get(size) else "Searched"
+    title = rf"{kind} set of {size}, $\eta$ = {chosen.efficiency:#.4g}"
     axes[4].set_title(title, fontsize="medium")
     return fig, axes
 
@@ -73,4 +73,4 @@ def _small_and_good(results: Sequence[GrapeResult], uncontrolled: float) -> Grap
     best = max(result.efficiency for result in results)
     enough = best - (1 - _GAIN_KEPT) * abs(best - uncontrolled)
     good = [result for result in results if result.efficiency >= enough]
-    return min(good, key=lambda result: (len(result.pulse.edges), -result.efficiency))
+    return min(good, key=lambda result: (len(result.pulse.controls), -result.efficiency))

@@ -32,6 +32,7 @@ def subjects(small_problem, small_table):
         "criteria": qh.compare_criteria(small_problem, 2, 3, ["ideal", "coupling"], **QUICK),
         "dephasing_scan": qh.dephasing_scan(model, 1, [10, 0.1, 1, 100], num_cpus=1),
         "front": qh.pareto_front(result.problem, [1, 5, 25], **QUICK),
+        "gain": qh.explain(result, num_cpus=1),
         "network": small_table.parts[2],
         "populations": qh.pulse_currents(model, result.pulse),
         "pulse": result.pulse,

@@ -50,6 +50,8 @@ class BathModel(TransportModel):
         The exponents and terminator with one more term, where an environment is known.
     """
 
+    _remedy = "Use model.replace(...) for its operators, or call with_baths on model.system."
+
     def __init__(
         self,
         system: TransportModel,

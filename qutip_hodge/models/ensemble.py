@@ -32,6 +32,8 @@ class Ensemble(TransportModel):
         The samples.
     """
 
+    _remedy = "Use model.replace(...) for its operators, or call disordered again."
+
     def __init__(
         self, nominal: TransportModel, models: Sequence[TransportModel], disorder: Disorder | None
     ) -> None:

@@ -45,7 +45,8 @@ def given(exponents: Sequence[Any], T: float | None, delta: complex | None) -> E
             known = expanded(environment, terms, method)
             if known.rows.shape == rows.shape and _agree(known.rows, rows):
                 return known._replace(rows=rows)
-    if origins and np.abs(rows[:, 2]).min() < _QUTIP_MERGES and _are_merged(exponents):
+    is_named = origins and (T is not None or delta is not None)
+    if is_named and np.abs(rows[:, 2]).min() < _QUTIP_MERGES and _are_merged(exponents):
         warnings.warn(
             f"QuTiP merges exponents whose rates differ by less than {_QUTIP_MERGES:g}, and seems "
             "to have merged this environment's. Make it with combine=False, or pass the "
@@ -89,7 +90,7 @@ def _origins(
     """Yield each environment, method and number of terms that could have given the rows."""
     if not len(rows) or not rows[0, 1] or rows[0, 2].real <= 0:
         return
-    _, b, rate = rows[0].tolist()
+    a, b, rate = rows[0].tolist()
     if not rate.imag and not b.imag:
         gamma, lam = rate.real, -b.real / rate.real
         if T is None and delta is not None:  # a Bath forgets T, but all terms add up to 2λT/γ
@@ -97,10 +98,14 @@ def _origins(
         if T is not None and T > 0:
             for method in "matsubara", "pade":
                 yield qt.DrudeLorentzEnvironment(T, lam, gamma), method, len(rows) - 1
-    elif T is not None and T > 0:
-        lam = math.sqrt(4 * abs(b * rate.imag))
-        environment = qt.UnderDampedEnvironment(T, lam, 2 * rate.real, abs(rate))
-        yield environment, "matsubara", max(len(rows) - 2, 0)
+    elif rate.imag:
+        if T is None:  # a / |b| = coth((Ω + iγ/2) / 2T)
+            with np.errstate(all="ignore"):
+                T = float(abs(rate.imag) / (2 * np.arctanh(np.divide(abs(b), a)).real))
+        if 0 < T < math.inf:
+            lam = math.sqrt(4 * abs(b * rate.imag))
+            environment = qt.UnderDampedEnvironment(T, lam, 2 * rate.real, abs(rate))
+            yield environment, "matsubara", max(len(rows) - 2, 0)
 
 
 def _agree(first: ComplexArray, second: ComplexArray) -> bool:

@@ -20,6 +20,7 @@ _STATE_TOLERANCE = 1e-8
 _PROJECTED_TOLERANCE = 3 * float(np.finfo(np.float32).eps)
 _TYPED_BITS = 17  # a number with no more, such as 12500 or 0.25, was not rounded
 _DENSE_STATES = 500
+_CONSTANT = "a constant Qobj or an array of numbers"
 
 
 def entries(operator: qt.Qobj) -> sparse.coo_array:
@@ -94,7 +95,7 @@ def eigenvalue_range(matrix: sparse.csr_array) -> tuple[float, float]:
     return float(found.min()), float(found.max())
 
 
-def as_qobj(name: str, value: Any) -> qt.Qobj:
+def as_qobj(name: str, value: Any, expected: str = _CONSTANT) -> qt.Qobj:
     """Return a frozen Qobj of our own with the finite entries of a Qobj or an array."""
     if isinstance(value, FrozenQobj):
         return value
@@ -103,10 +104,7 @@ def as_qobj(name: str, value: Any) -> qt.Qobj:
     else:
         matrix, dims = _as_matrix(value), None
         if matrix is None:
-            raise ValueError(
-                f"{name} must be a constant Qobj or an array of numbers, "
-                f"but got {type(value).__name__}."
-            )
+            raise ValueError(f"{name} must be {expected}, but got {type(value).__name__}.")
     if not np.isfinite(matrix.data).all():
         raise ValueError(f"{name} must be finite, but holds NaN or infinity.")
     return frozen_qobj(sparse_operator(matrix, dims))

@@ -13,7 +13,7 @@ from .._base.records import storable
 from . import coefficients
 from .coefficients import Coefficient, Combined, Piecewise
 from .formula import Formula
-from .operators import Space, as_csr, as_operator, fixed_operator, space_of
+from .operators import Space, as_csr, as_operator, as_qobj, fixed_operator, space_of
 
 _DATA = (numbers.Number, Piecewise, Formula)
 
@@ -124,6 +124,8 @@ def as_term(
     elif isinstance(value, FrozenEvo) and not args:
         value = value.source
     elif not _is_evolving(value):
+        if not isinstance(value, qt.Qobj):
+            as_qobj(name, value, "a Qobj, an array of numbers, or a time-dependent form of Qobj")
         return as_operator(name, value, space, supers=True)
     if not isinstance(value, TimeDependent):
         value = _read(name, value, args, tlist)

@@ -98,6 +98,8 @@ def test_a_list_of_baths_and_pairs_is_read_as_heomsolver_reads_it():
     model = qh.with_baths(QUBIT, baths, 2, terminator=True)
     assert efficiency(model) == pytest.approx(by_qutip(solver, QUBIT), abs=1e-8)
     assert [len(rows) for rows in model.refined[0]] == [3, 4]
+    alone = heom.UnderDampedBath(qt.sigmaz(), lam=0.5, gamma=0.4, w0=1.5, T=1, Nk=1)
+    assert qh.with_baths(QUBIT, alone, terminator=True).terminator == pytest.approx([delta])
 
 
 def test_with_nodes_each_has_a_bath_through_its_number_operator():

@@ -143,12 +143,23 @@ def values_of(coefficient: Coefficient, times: FloatArray) -> ComplexArray:
 
 def overlap(first: Coefficient, second: Coefficient) -> Coefficient:
     """Return first × conj(second), as ``mesolve`` forms it for a collapse operator."""
-    if isinstance(first, Piecewise) and isinstance(second, Piecewise):
+    if _is_array(first) and _is_array(second):
         # It interpolates the products of two arrays, and does not multiply their splines.
         return from_qutip(first.for_qutip() * second.for_qutip().conj())
     if first is second:
         return Combined("Norm", [first])
     return Combined("Mul", [first, Combined("Conj", [second])])
+
+
+def _is_array(coefficient: Coefficient) -> bool:
+    """Tell QuTiP's own interpolation of an array from any other piecewise polynomial."""
+    if not isinstance(coefficient, Piecewise) or not np.diff(coefficient.knots).all():
+        return False
+    knots, polynomials = coefficient.knots, coefficient.polynomials
+    again = from_qutip(qt.coefficient(polynomials[-1], tlist=knots, order=len(polynomials) - 1))
+    between = knots[:-1] + 0.37 * np.diff(knots)
+    gap = np.abs(again.values(between) - coefficient.values(between)).max(initial=0)
+    return bool(gap <= 1e-9 * np.abs(polynomials[-1]).max())
 
 
 def leaves(coefficient: Coefficient) -> Iterator[Coefficient]:

@@ -11,6 +11,7 @@ from scipy import sparse
 
 from .._base import checks
 from .._base.frozen import FrozenList
+from .._base.records import same
 from .decay import checked_decay, not_hermitian
 from .generator import Generator, Varying
 from .operators import (
@@ -23,9 +24,10 @@ from .operators import (
     tolerance_of,
     worst_pair,
 )
+from .parts import at_time_zero
 from .superoperators import from_hamiltonian, from_superoperator, mirrored, two_sided
-from .terms import TimeDependent, as_term, as_time_dependent, handed_out
-from .varying import Motion, at_time_zero
+from .terms import TimeDependent, as_term, as_time_dependent, handed_out, has_array
+from .varying import Motion
 
 Term: TypeAlias = qt.Qobj | TimeDependent
 
@@ -57,10 +59,12 @@ class Drift:
         self.size = int(self.space.shape[0])
         if c_ops is None or callable(c_ops):  # as a Qobj and a QobjEvo are
             c_ops = [] if c_ops is None else [c_ops]
+        c_ops = checks.listed("c_ops", c_ops)
         self.c_ops = [
             as_term(f"c_ops[{index}]", operator, self.space, args, tlist)
-            for index, operator in enumerate(checks.listed("c_ops", c_ops))
+            for index, operator in enumerate(c_ops)
         ]
+        self.needs_tlist = any(map(has_array, [H, *c_ops]))
         self._jumps = tuple(as_csr(op) for op in self.c_ops if _is_jump(op))
         self._take_apart(is_checked=True)
 
@@ -106,6 +110,11 @@ class Drift:
         """Return the drift with another H and the very same jumps."""
         changed = self._with(as_term("H", H, self.space, None, None))
         changed._take_apart(is_checked=True)
+        if self.is_constant or self.loses_probability or changed.loses_probability:
+            return changed
+        before, after = as_time_dependent(self.H), as_time_dependent(changed.H)
+        if same((before.terms, before.functions), (after.terms, after.functions)):
+            changed._motion = self._motion  # so that loaded samples follow it once
         return changed
 
     def shifted(self, shift: sparse.csr_array) -> "Drift":

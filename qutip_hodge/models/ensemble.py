@@ -88,6 +88,11 @@ class Ensemble(TransportModel):
         return Ensemble(self.nominal, self.disorder.spread(self.nominal, len(self.models)), None)
 
     def stricter(self) -> dict[str, Stricter]:
+        if self.disorder is not None:
+            return {
+                name: Stricter(self._around(model), reference and self._around(reference))
+                for name, (model, reference) in self.nominal.stricter().items()
+            }
         each = [model.stricter() for model in self.models]
         found = {}
         for name in dict.fromkeys(name for own in each for name in own):
@@ -111,12 +116,19 @@ class Ensemble(TransportModel):
         nominal = self.nominal.stand_in(sites, None, depth)
         if disorder is None:
             return Ensemble(nominal, [m.stand_in(sites, None, depth) for m in models], None)
-        kept = np.arange(self.size) if sites is None else np.array(self.states_kept(sites))
-        if sites is not None and self.nodes is None:
+        kept = None if sites is None else np.array(self.states_kept(sites))
+        if kept is not None and self.nodes is None:
             disorder = dataclasses.replace(disorder, sigma=disorder.sigma[kept[1:-1] - 1])
-        # Shifting the smaller model lets the samples share the rest of it.
-        shifts = ((model.generator.H - self.generator.H)[kept][:, kept] for model in models)
-        return Ensemble(nominal, list(map(nominal.shifted, shifts)), disorder)
+        return Ensemble(nominal, self._around(nominal, kept, samples).models, disorder)
+
+    def _around(
+        self, nominal: TransportModel, kept: Any = None, samples: int | None = None
+    ) -> "Ensemble":
+        """Return the drawn shifts on another nominal model, the rest of which they then share."""
+        shifts = [model.generator.H - self.generator.H for model in self.models[:samples]]
+        if kept is not None:
+            shifts = [shift[kept][:, kept] for shift in shifts]
+        return Ensemble(nominal, list(map(nominal.shifted, shifts)), None)
 
     def map_systems(self, change: Change) -> TransportModel:
         return self.map_members(lambda member: member.map_systems(change))

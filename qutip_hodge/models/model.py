@@ -94,11 +94,10 @@ class TransportModel(Frozen, Tabular):
         tlist: Any = None,
     ) -> None:
         self._drift = Drift(H, c_ops, args=args, tlist=tlist)
-        if self._drift.is_constant and (args or tlist is not None):
-            raise ValueError(
-                f"{'args' if args else 'tlist'} is given, but neither H nor c_ops depends on time. "
-                "Leave it out. The times of a pulse are set by ControlProblem."
-            )
+        if args and self._drift.is_constant:
+            raise ValueError("args is given, but nothing depends on time. Leave it out.")
+        if tlist is not None and not self._drift.needs_tlist:
+            raise ValueError("tlist is given, but no term is [operator, array]. Leave it out.")
         space = self.space
         self.rho0 = as_density_matrix("rho0", rho0, space)
         self.target = as_hermitian("target", as_operator("target", target, space, project=True))

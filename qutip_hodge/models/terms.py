@@ -6,6 +6,7 @@ import numbers
 from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
+import numpy as np
 import qutip as qt
 
 from .._base import checks
@@ -131,6 +132,14 @@ def as_term(
         value = _read(name, value, args, tlist)
     as_operator(name, value.constant, space, supers=True)
     return value if value.terms or value.functions else value.constant
+
+
+def has_array(value: Any) -> bool:
+    """Tell whether a user's term has a coefficient that is an array."""
+    if not isinstance(value, list | tuple):
+        return False
+    is_term = len(value) == 2 and isinstance(value[0], qt.Qobj)
+    return (is_term and isinstance(value[1], np.ndarray)) or any(map(has_array, value))
 
 
 def _is_evolving(value: Any) -> bool:

@@ -1,16 +1,16 @@
-"""The time-dependent terms of a master equation, as constant generators with real coefficients."""
+"""The time-dependent terms of a master equation, checked over an interval."""
 
 import dataclasses
 import functools
 import itertools
-from collections.abc import Callable, Iterator, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from .._base.checks import ComplexArray, FloatArray
+from .._base.checks import FloatArray
 from . import coefficients
 from .breakpoints import probe_times, sudden_changes
 from .coefficients import Piecewise, values_of
@@ -18,23 +18,14 @@ from .decay import checked_decay, not_hermitian
 from .formula import Formula
 from .generator import Generator, Varying
 from .operators import as_csr, eigenvalue_range, peak, space_of, tolerance_of
-from .spans import Span
-from .superoperators import ROUNDING, from_hamiltonian, from_superoperator, mirrored
+from .parts import Parts, adds, parts_of
+from .superoperators import ROUNDING
 from .terms import TimeDependent
 
 # In units of the inverse of the fastest rate. T is not known when a model is built.
 _TRIAL_TIMES = np.array([0, 0.37, 1.3, 4.1, 17.9])
 _DECAY_CHECKS = 65
 _WINDOWS_KEPT = 4
-
-
-class _Parts(NamedTuple):
-    generators: list[Generator]
-    #: What each would add that does not keep ρ Hermitian. Their sum must vanish.
-    slips: list[sparse.csr_array | None]
-    coefficients: Callable[[FloatArray], FloatArray]
-    #: For the imaginary half of a coefficient, how many places back its real half is; else 0.
-    real_half: list[int]
 
 
 class Motion:
@@ -73,11 +64,11 @@ class Motion:
         times = _TRIAL_TIMES / rate
         try:
             with np.errstate(all="ignore"):
-                parts = self._parts(times)
+                parts = parts_of(self._terms, times)
                 f = parts.coefficients(times)
         except Exception:  # a function need not be defined so late
             times = times[:1]
-            parts = self._parts(times)
+            parts = parts_of(self._terms, times)
             f = parts.coefficients(times)
         scale = self._largest(parts, f)
         _Cancellation(parts.slips, self._tolerance, scale).require(f, times, self._names())
@@ -93,7 +84,7 @@ class Motion:
         knots = np.concatenate([[], *(p.knots for p in self._leaves() if isinstance(p, Piecewise))])
         breakpoints = np.append(knots, self._jumps(probes))
         times = np.union1d(probes, breakpoints.clip(start, end))
-        parts = self._parts(times)
+        parts = parts_of(self._terms, times)
         f = parts.coefficients(times)
         scale = self._largest(parts, f)
         guards = [_Cancellation(parts.slips, self._tolerance, scale)]
@@ -137,7 +128,7 @@ class Motion:
         return Varying(followed, checked, breakpoints, has_functions)
 
     def _with_checked_decay(
-        self, parts: _Parts, f: FloatArray, times: FloatArray, scale: float, guards: list[Any]
+        self, parts: Parts, f: FloatArray, times: FloatArray, scale: float, guards: list[Any]
     ) -> list[Generator]:
         """Return the generators, without their decay if that cancels, as in a e⁺ + a† e⁻."""
         decays = _Cancellation([each.decay for each in parts.generators], self._tolerance, scale)
@@ -154,12 +145,12 @@ class Motion:
         guards.append(decays)
         return [dataclasses.replace(each, decay=None) for each in parts.generators]
 
-    def _decay_at(self, parts: _Parts, f: FloatArray) -> Any:
+    def _decay_at(self, parts: Parts, f: FloatArray) -> Any:
         pairs = [(1.0, self._decay), *zip(f, (g.decay for g in parts.generators), strict=True)]
         terms = [factor * decay for factor, decay in pairs if decay is not None]
         return sum(terms[1:], terms[0]) if terms else None
 
-    def _largest(self, parts: _Parts, f: FloatArray) -> float:
+    def _largest(self, parts: Parts, f: FloatArray) -> float:
         sizes = [
             max(g.largest_entry(), peak(s))
             for g, s in zip(parts.generators, parts.slips, strict=True)
@@ -167,7 +158,7 @@ class Motion:
         return float((sizes * np.abs(f).max(axis=1, initial=0)).max(initial=self._scale))
 
     def _names(self) -> str:
-        return " with ".join(n for n, term in self._terms.items() if _adds(n, term)) or "c_ops"
+        return " with ".join(n for n, term in self._terms.items() if adds(n, term)) or "c_ops"
 
     def _leaves(self) -> Iterator[Any]:
         for term in self._terms.values():
@@ -185,27 +176,6 @@ class Motion:
             )
 
         return sudden_changes(signals, probes) if leaves else np.empty(0)
-
-    def _parts(self, probes: FloatArray) -> _Parts:
-        each = {
-            name: (_added if _adds(name, term) else _collapsing)(name, term, probes)
-            for name, term in self._terms.items()
-        }
-
-        def values(times: FloatArray) -> FloatArray:
-            rows = [parts.coefficients(times) for parts in each.values()]
-            for name, f in zip(each, rows, strict=True):
-                if not np.isfinite(f).all():
-                    t = times[~np.isfinite(f).all(axis=0)][0]
-                    raise ValueError(f"{name} must be finite, but is not at t = {t:.6g}.")
-            return np.vstack(rows)
-
-        return _Parts(
-            [generator for parts in each.values() for generator in parts.generators],
-            [slip for parts in each.values() for slip in parts.slips],
-            values,
-            [back for parts in each.values() for back in parts.real_half],
-        )
 
 
 class _Cancellation:
@@ -236,76 +206,3 @@ class _Cancellation:
         """Refuse the first time at which they do not cancel."""
         if np.any(wrong := self.fails(f)):
             raise not_hermitian(f"{name}, at t = {times[wrong][0]:.6g},")
-
-
-def _adds(name: str, term: TimeDependent) -> bool:
-    """Tell a term on which the generator depends linearly from a collapse operator."""
-    return name == "H" or term.issuper
-
-
-def at_time_zero(term: TimeDependent) -> sparse.csr_array:
-    """Return the part of H or of a superoperator that counts as constant."""
-    return sum((as_csr(function(0)) for function in term.functions), as_csr(term.constant))
-
-
-def _added(name: str, term: TimeDependent, probes: FloatArray) -> _Parts:
-    spans = [Span(name, function, as_csr(function(0)), probes) for function in term.functions]
-    operators = [as_csr(operator) for operator, _ in term.terms]
-    operators += [operator for span in spans for operator in span.operators]
-    halves = [0] * len(operators) + [len(operators)] * len(operators)
-    operators += [1j * operator for operator in operators]
-
-    def values(times: FloatArray) -> FloatArray:
-        rows = [values_of(factor, times) for _, factor in term.terms]
-        found = np.vstack([*rows, *(span.values(times) for span in spans)])
-        return np.vstack([found.real, found.imag])
-
-    if not term.issuper:
-        return _Parts(
-            list(map(from_hamiltonian, operators)), [None] * len(operators), values, halves
-        )
-    slips = [(S - mirrored(S)) / 2 for S in operators]
-    kept = [from_superoperator(S - slip) for S, slip in zip(operators, slips, strict=True)]
-    return _Parts(kept, slips, values, halves)
-
-
-def _collapsing(name: str, term: TimeDependent, probes: FloatArray) -> _Parts:
-    """Expand D[Σ c_j A_j] in the dissipators of each A_j, A_j + A_k and A_j + iA_k."""
-    constant = as_csr(term.constant)
-    factors: list[Any] = []
-    if term.functions:
-        span = Span(name, term.for_qutip(), sparse.csr_array(constant.shape, dtype=complex), probes)
-        operators = span.operators
-    else:
-        pairs = [(constant, 1.0), *((as_csr(op), factor) for op, factor in term.terms)]
-        operators, factors = ([pair[side] for pair in pairs if pair[0].nnz] for side in (0, 1))
-    count = len(operators)
-    sizes = np.array([peak(operator) for operator in operators])
-    units = [operator / size for operator, size in zip(operators, sizes, strict=True)]
-    first, second = (side.tolist() for side in np.triu_indices(count, 1))
-    products = [coefficients.overlap(one, other) for one in factors for other in factors]
-
-    def values(times: FloatArray) -> FloatArray:
-        overlaps: ComplexArray
-        if term.functions:
-            c = span.values(times)
-            overlaps = c[:, None] * c.conj()
-        else:
-            found = [values_of(product, times) for product in products]
-            overlaps = np.reshape(found, (count, count, len(times)))
-        overlaps = overlaps * np.outer(sizes, sizes)[..., None]
-        real, imaginary = overlaps[first, second].real, -overlaps[first, second].imag
-        own = overlaps[range(count), range(count)].real.copy()
-        for ends in first, second:
-            np.subtract.at(own, ends, real + imaginary)
-        return np.vstack([own, real, imaginary])
-
-    pairs = list(zip(first, second, strict=True))
-    jumps = units + [units[j] + phase * units[k] for phase in (1, 1j) for j, k in pairs]
-    nothing = sparse.csr_array(constant.shape, dtype=complex)
-    return _Parts(
-        [Generator(nothing, (jump,)) for jump in jumps],
-        [None] * len(jumps),
-        values,
-        [0] * len(jumps),
-    )

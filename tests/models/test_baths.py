@@ -137,6 +137,7 @@ def test_the_expansion_is_checked_by_one_more_term_and_the_terminator():
         qh.with_baths(QUBIT, (DRUDE.approximate("matsubara", Nk=1), qt.sigmaz()), 3),
         qh.with_baths(QUBIT, heom.DrudeLorentzBath(qt.sigmaz(), 0.1, 1, 1, Nk=1), 3),
         qh.disordered(qh.with_baths(QUBIT, pair, 3, matsubara_terms=1), 0.0, 2),
+        qh.disordered([qh.with_baths(QUBIT, pair, 3, matsubara_terms=1)]),
     ):
         check = model.stricter()["expansion"]
         assert check.reference is None and efficiency(check.model) == pytest.approx(finer)

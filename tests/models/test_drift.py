@@ -9,7 +9,7 @@ import qutip as qt
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from references import network
-from scipy.interpolate import CubicSpline
+from scipy.interpolate import CubicSpline, PPoly
 
 import qutip_hodge as qh
 from qutip_hodge.models.formula import Formula
@@ -218,6 +218,19 @@ def test_a_formula_is_nothing_but_arithmetic(text):
         Formula(text, {})
 
 
+def test_a_jump_with_a_polynomial_of_the_users_own_is_squared_exactly():
+    hump = PPoly([[-1], [2], [0]], [0, 2])  # t (2 − t), which is zero at both its knots
+    model = qh.TransportModel(0 * N, [[A, hump]], qt.basis(3, 1), N)
+    assert qh.ControlProblem(model, T, 1, 1).efficiency() == pytest.approx(np.exp(-16 / 15))
+
+
+def test_samples_share_what_varies_even_after_loading(tmp_path):
+    model = qh.TransportModel([H0, [H1, "sin(t)"]], [A], START, END)
+    qh.save(qh.disordered(model, 1.0, 3), tmp_path / "ensemble.npz")
+    for ensemble in qh.disordered(model, 1.0, 3), qh.load(tmp_path / "ensemble.npz"):
+        assert len({id(sample.varying(T)) for sample in ensemble.models}) == 1
+
+
 def test_args_can_be_replaced_and_still_reach_qutips_solvers():
     model = qh.TransportModel([H0, [H1, "cos(w*t)"]], [], START, END, args={"w": 1})
     expected = H0 + np.cos(3) * H1
@@ -244,7 +257,7 @@ def test_args_can_be_replaced_and_still_reach_qutips_solvers():
         ([H0, [H1, "1/t"]], [], {}, "finite"),
         ([H0, [H1, lambda t, s: 1]], [], {"args": {"s": qt.MESolver.StateFeedback()}}, "feedback"),
         (H0, [], {"args": {"w": 1}}, "args is given"),
-        (H0, [], {"tlist": TIMES}, "tlist is given"),
+        (RAMP, [], {"tlist": TIMES}, "tlist is given"),
     ],
 )
 def test_bad_input(H, c_ops, options, message):

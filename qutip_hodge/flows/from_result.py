@@ -15,7 +15,7 @@ from .auxiliary import Hierarchy
 from .faults import Faults, complaint, is_hierarchy, is_redfield
 from .from_state import graph_of, is_hermitian, space_of_state
 from .motion import Motion
-from .passage import passage
+from .passage import edge_errors, passage
 from .series import Currents, on_graph
 from .transfers import Transfers
 
@@ -87,14 +87,7 @@ def currents(
         gains = found.integral.incidence @ fine.crossings - np.diff(found.populations)
         so_far = np.linalg.norm(gains.cumsum(axis=1), axis=0)
         residual = max(so_far[-1], so_far.max() / (1 if is_whole else _PASSING))
-        errors = fine.doubt * (not is_whole)
-        if not is_whole and len(times) > 2:
-            # The error is of second order, so it is a third of what every other state adds to it.
-            kept = np.union1d(np.arange(0, len(times), 2), len(times) - 1)
-            fewer = passage(
-                motion, len(graph.ends), times[kept], [stored[k] for k in kept], longest
-            )
-            errors += np.abs(fewer.crossings.sum(axis=1) - found.integral.values) / 3
+        errors = np.zeros(0) if is_whole else edge_errors(fine, motion, times, stored, longest)
         return found, Faults(residual, fine.miss * is_whole, errors)
 
     has_ados = len(getattr(result, "ado_states", ())) == len(times)

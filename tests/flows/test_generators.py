@@ -184,6 +184,10 @@ def test_a_hierarchy_with_no_auxiliary_states_warns_where_it_needs_them():
     for n in 2, 3, 9:
         with pytest.warns(UserWarning, match=r"flow on \(., .\) may be wrong by .*finer tlist"):
             qh.currents(run(ring, [Q for Q, _ in sites], wave, np.linspace(0, 20, n)), ring)
+    weak = [heom.DrudeLorentzBath(Q, lam=0.002, gamma=1, T=1, Nk=0) for Q, _ in sites]
+    for times in [0, 20], [0, 0.01, 20], [0, 0.1, 0.2, 20]:
+        with pytest.warns(UserWarning, match="may be wrong by"):
+            qh.currents(heom.HEOMSolver(ring, weak, 1, options=QUIET).run(wave, times), ring)
 
 
 def test_the_terminator_of_a_dephasing_bath_may_be_left_out_at_close_times():

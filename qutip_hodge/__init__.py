@@ -35,6 +35,7 @@ from .models.sites import SiteHamiltonian
 from .models.units import CM
 from .pulses.control import Control
 from .pulses.pulse import Pulse
+from .report.page import report
 from .selection.front import ParetoFront, pareto_front
 from .selection.ranking import Ranking, rank_edges
 from .selection.search import SearchResult, select_controls, select_edges
@@ -83,6 +84,7 @@ __all__ = [
     "rank_edges",
     "read_hamiltonian",
     "read_trajectory",
+    "report",
     "ring",
     "save",
     "score_pulse",

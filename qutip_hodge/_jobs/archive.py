@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import importlib.metadata
+import io
 import itertools
 import json
 import math
@@ -80,15 +81,15 @@ def write_archive(
         raise ValueError(f"Cannot write {path}: value {refusal}") from None
 
 
-def read_archive(path: Path, build: Build = constructed) -> Any:
-    """Return the value in a file, or raise ValueError saying why it cannot be opened."""
+def read_archive(path: Path, build: Build = constructed, content: bytes | None = None) -> Any:
+    """Return the value in a file, or in its ``content``; or raise ValueError saying why not."""
     try:
-        file = path.open("rb")
+        file: BinaryIO = path.open("rb") if content is None else io.BytesIO(content)
     except OSError as error:
         raise ValueError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
     with file:
         try:
-            size = os.fstat(file.fileno()).st_size
+            size = os.fstat(file.fileno()).st_size if content is None else len(content)
             _require_size("takes", size, MAX_BYTES)
             if not b"PK".startswith(file.read(2)):
                 raise _Refusal("is not a file that qutip-hodge saved. Give one written by save().")

@@ -1,7 +1,7 @@
 """Why a pulse works: what each control earned, where the probability went, and what survives."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,6 +28,14 @@ _FEWEST_TIMES = 200  # at which the populations are looked at
 _STILL = 1e-9  # a periodic state in which less moves in a period is at rest
 
 
+class Explained(NamedTuple):
+    """An explanation, and the `histories` that it was made from."""
+
+    why: Explanation
+    driven: Currents
+    idle: Currents
+
+
 def explain(
     result: GrapeResult,
     under: Mapping[str, TransportModel] | None = None,
@@ -51,6 +59,13 @@ def explain(
     Explanation
         Times are in ps and frequencies in rad/ps, or in the model's own units.
     """
+    return explained(result, under, num_cpus).why
+
+
+def explained(
+    result: GrapeResult, under: Mapping[str, TransportModel] | None, num_cpus: int | None
+) -> Explained:
+    """Do the work of `explain`, and keep the currents for whoever draws them."""
     if not isinstance(result, GrapeResult):
         raise ValueError(
             f"result must be the result of one optimisation, but got {type(result).__name__}. Give "
@@ -79,7 +94,7 @@ def histories(problem: ControlProblem, pulse: Pulse) -> tuple[Currents, Currents
 
 def _explained(
     problem: ControlProblem, pulse: Pulse, others: dict[str, TransportModel]
-) -> Explanation:
+) -> Explained:
     controls, model = pulse.control_set, problem.model
     x = controls.to_channels(pulse.amplitudes)
 
@@ -99,7 +114,7 @@ def _explained(
         found += findings.resonance(model, pulse, row, gain, problem.goal == "steady")
     elsewhere = {name: evaluator(other) for name, other in others.items()}
     has_own_clock = problem.goal != "steady" or model.is_constant
-    return Explanation(
+    why = Explanation(
         pulse=pulse,
         goal=problem.goal,
         efficiency=_value(own, x),
@@ -118,6 +133,7 @@ def _explained(
         findings=tuple(found),
         labels=dict(zip(flow.nodes, flow.labels or map(str, flow.nodes), strict=True)),
     )
+    return Explained(why, driven, idle)
 
 
 def _checked_models(under: Any, pulse: Pulse) -> dict[str, TransportModel]:

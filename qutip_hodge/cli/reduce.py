@@ -1,15 +1,17 @@
 """The `reduce` command: from a network to the few controls worth driving, and why."""
 
 import argparse
+import contextlib
 import textwrap
 import time
 from collections.abc import Iterable
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from .._base import checks
 from .._base.tables import Table, legible, printable
-from ..analysis.explain import explain
+from ..analysis.explain import Explained, explained
 from ..analysis.explanation import Explanation
 from ..analysis.sentences import Units
 from ..control.campaign import Campaign
@@ -17,8 +19,11 @@ from ..control.jobs import checked_target
 from ..control.problem import ControlProblem
 from ..dynamics.evaluator import GRADIENTS
 from ..io.saved import save
+from ..models.model import TransportModel
 from ..models.units import CM
 from ..pulses.control import format_controls
+from ..report.page import Occasion, write_report
+from ..report.subject import of_reduction
 from ..selection.reduction import Reduction
 from ..selection.scores import CRITERIA
 from ..selection.search import search_sizes, select_controls
@@ -92,9 +97,9 @@ def run(args: argparse.Namespace) -> None:
         if args.out is not None:
             write_reduction(args.out, found)
         trials = trials_for(found.best, args)
-        why = explain(found.best, trials.models, num_cpus=args.num_cpus)
+        reasons = explained(found.best, trials.models, args.num_cpus)
 
-    held_back = None
+    why, held_back, failure = reasons.why, None, None
     if system.held_back is not None:
         held_back = held_back_table(system.held_back, found.by_name())
     last = "Add --out FOLDER to keep the pulses and get a report."
@@ -102,7 +107,11 @@ def run(args: argparse.Namespace) -> None:
         save(why, args.out / "explanation.npz")
         if held_back is not None:
             write_table(args.out / "held_back.csv", held_back)
-        last = f"The report is {args.out / 'report.html'}, beside the pulses and tables."
+        occasion = Occasion(args.argv, [setting, *system.notes], trials.assumptions, held_back)
+        page = args.out / "report.html"
+        last = f"The report is {page}, beside the pulses and tables."
+        if failure := _reported(page, found, reasons, trials.models, occasion):
+            last = f"The pulses and tables are in {args.out}."
     screen = [
         _wrapped([_answer(found, why)]),
         _wrapped([setting]),
@@ -111,6 +120,25 @@ def run(args: argparse.Namespace) -> None:
         legible(printable(last)),
     ]
     print("\n\n".join(screen))
+    if failure:
+        raise ValueError(f"The report was not written. {failure}")
+
+
+def _reported(
+    page: Path,
+    found: Reduction,
+    reasons: Explained,
+    under: dict[str, TransportModel],
+    occasion: Occasion,
+) -> str | None:
+    """Write the report, or return why that failed: the answer must be printed either way."""
+    try:
+        write_report(page, of_reduction(found), reasons, under, "ps", occasion)
+    except Exception as error:
+        with contextlib.suppress(OSError):
+            page.unlink()  # that of an earlier run would pass for this one's
+        return str(error) if isinstance(error, ValueError) else repr(error)
+    return None
 
 
 def _check_choices(problem: ControlProblem, args: argparse.Namespace) -> None:
@@ -161,11 +189,7 @@ def _answer(found: Reduction, why: Explanation) -> str:
     said = f"Drive {drive}: η = {best.efficiency:#.4g}, against "
     said += f"{why.uncontrolled_efficiency:#.4g} with no control."
     if best.target_efficiency is not None:
-        verdict = (
-            "reached"
-            if best.target_reached
-            else "NOT reached"
-        )
+        verdict = "reached" if best.target_reached else "NOT reached"
         said += f" The target {best.target_efficiency:g} is {verdict}."
     labels = best.problem.model.labels
     sites = sorted({site for edge in best.pulse.edges for site in edge})

@@ -7,6 +7,7 @@ from typing import Any
 from .._jobs.archive import read_archive, write_archive
 from ..control.problem import ControlProblem
 from ..models.model import TransportModel
+from .embedded import archive_in
 
 
 def save(value: Any, path: str | os.PathLike[str]) -> None:
@@ -30,7 +31,7 @@ def save(value: Any, path: str | os.PathLike[str]) -> None:
 
 
 def load(path: str | os.PathLike[str]) -> Any:
-    """Read a file that `save` wrote.
+    """Read a file that `save` wrote, or the data in a page that `report` wrote.
 
     Parameters
     ----------
@@ -46,7 +47,8 @@ def load(path: str | os.PathLike[str]) -> Any:
     ValueError
         If the file is missing, truncated, foreign, too large, or from a newer release.
     """
-    return read_archive(_as_path(path), _Builder())
+    file = _as_path(path)
+    return read_archive(file, _Builder(), archive_in(file))
 
 
 def _as_path(path: Any) -> Path:

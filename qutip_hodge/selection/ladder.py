@@ -93,6 +93,8 @@ def stand_ins(problem: ControlProblem, keys: Sequence[Key]) -> list[Rung]:
     ceiling, rungs = iteration_cost(problem.restrict(keys)) / _SAVING, []
     floor = 0.0
     for rung in _cheaper_models(problem, keys):
+        if not set(keys) <= set(rung.controls):  # an operator that is zero acts on no site
+            continue
         rung = _coarsened(rung, keys)
         if floor <= (cost := rung.cost(keys)) <= ceiling:
             rungs.append(rung)

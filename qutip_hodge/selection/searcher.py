@@ -23,10 +23,11 @@ _FINALS = "Optimising the best sets of {}"
 _LONG_RUN = 700
 _MOST_EXHAUSTIVE = 2000
 # In seconds of the evaluator's formula.
-_DEAR_RUN = 4.0  # a long run that costs more calls for stand-ins
+_DEAR_SEARCH = 30.0  # one that would cost more calls for stand-ins
 _EVERY_STATIC_SET, _EVERY_SET = 15.0, 4.0
 _SETTING_UP = 5e-3  # of one run
 
+_LONG_RUNS, _SHORT_RUNS = 8, 50  # in a typical search
 _NARROWEST, _WIDEST = 6, 24  # sets in a round of swaps
 _SWAP_ROUNDS = 3
 _ITERATIONS_A_WIDTH = 200  # that a whole search may spend for each set in a round
@@ -124,7 +125,9 @@ class Searcher:
 
     def _stand_ins(self, size: int) -> list[Rung]:
         cost = self._real.cost(self._problem.controls[:size])
-        if self._exhaustive or cost * self._thorough.length <= _DEAR_RUN:
+        length = self._thorough.length
+        iterations = _LONG_RUNS * length + _SHORT_RUNS * min(length, FINAL_ITERATIONS)
+        if self._exhaustive or cost * iterations <= _DEAR_SEARCH:
             return []
         return stand_ins(self._problem, self._quick_ranking.controls[:size])
 

@@ -17,7 +17,7 @@ CORE = [3, 7, 12, 18]
 
 @pytest.fixture(autouse=True)
 def every_problem_is_dear(monkeypatch):
-    monkeypatch.setattr(searcher, "_DEAR_RUN", 0)
+    monkeypatch.setattr(searcher, "_DEAR_SEARCH", 0)
     monkeypatch.setattr(ladder, "_SAVING", 1.1)
 
 

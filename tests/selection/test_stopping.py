@@ -34,7 +34,7 @@ def test_a_search(calls):
 @pytest.mark.parametrize("rounds", [1, 2, 5, 11, 13])
 def test_a_search_on_stand_ins(rounds, monkeypatch):
     """The callback sees stand-ins only now and then, so the stop comes between two rounds."""
-    monkeypatch.setattr(searcher, "_DEAR_RUN", 0)
+    monkeypatch.setattr(searcher, "_DEAR_SEARCH", 0)
     problem = PROBLEM.replace(
         model=qh.disordered(qh.disordered(PROBLEM.model, 1, samples=24).models)
     )

@@ -24,7 +24,9 @@ def problems(kind: str) -> Iterator[qh.ControlProblem]:
         if kind == "site energies":
             yield qh.ControlProblem(model, 1.5, 40, 150 * qh.CM, controls=energies)
         elif kind == "static dephasing":
-            yield qh.ControlProblem(model, 3, 1, 500 * qh.CM, controls=rates)
+            # Noise helps only where the couplings are weak beside the gaps.
+            weak = qh.random_network(SITES, seed=seed, coupling_sigma=15 * qh.CM)
+            yield qh.ControlProblem(weak, 3, 1, 500 * qh.CM, controls=rates)
         elif kind == "lasers":
             # Five polarisations, each with its own random dipole on every site.
             ground = np.eye(size)[0]

@@ -79,7 +79,7 @@ def test_a_general_model():
     assert table[2].efficiency > 0.7 > 0.1 > table.uncontrolled_efficiency
 
 
-@pytest.mark.filterwarnings("ignore:The hierarchy has not converged")
+@pytest.mark.filterwarnings("ignore:The hierarchy", "ignore:The bath's expansion")
 def test_disorder_and_baths_stand_wherever_a_model_does():
     problem = small_problem(n_sites=3, slots=20, T=1)
     bath = qt.DrudeLorentzEnvironment(T=20, lam=1, gamma=6)

@@ -4,12 +4,10 @@ Stage 2 is L-BFGS with an active set, not SciPy's L-BFGS-B. An iteration of that
 the kernel does, and it cannot keep to a fluence cap.
 """
 
-from collections import deque
+import math
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.blas import daxpy
 from scipy.ndimage import uniform_filter1d
 
 from .._base.checks import FloatArray
@@ -22,19 +20,11 @@ MEMORY = 20
 FIRST_STEP = 0.05
 SMALLEST_STEP = 1e-7
 _SUFFICIENT_RISE = 1e-4
+_ROUNDING = 1e-13  # of a value
+_LITTLE = 1e-4
 _FLATTENED = 0.9
 _MOST_TRIALS = 12
 _TIME_SCALES = 40  # parts of the pulse that are each given a step length of their own
-
-
-class _Pair(NamedTuple):
-    """A step and the fall in the gradient along it."""
-
-    step: FloatArray
-    change: FloatArray
-    curvature: float
-    #: Their squares in each slot, over the curvature.
-    profile: FloatArray
 
 
 def ascent(objective: Objective, point: Point) -> Iterator[Point]:
@@ -50,6 +40,8 @@ def ascent(objective: Objective, point: Point) -> Iterator[Point]:
         if trial.value > point.value:
             point, step = trial, min(1.2 * step, 1.0)
             yield point
+        elif np.vdot(direction, moved - point.amplitudes) <= _LITTLE * (point.value - trial.value):
+            return  # on a parabola, no step worth taking is left in this direction
         else:
             step /= 2
 
@@ -59,52 +51,76 @@ def quasi_newton(objective: Objective, point: Point) -> Iterator[Point]:
     limits = objective.limits
     # Longer steps late in the pulse converge faster, but waste fluence unless something holds it.
     by_time = limits.max_fluence < np.inf or objective.problem.fluence_weight > 0
-    pairs: deque[_Pair] = deque(maxlen=MEMORY)
+    memory = _Memory(point.amplitudes.shape, by_time)
     face = limits.face(point.amplitudes, point.gradient)
     slope = face.tangent(point.gradient)
     while slope.any():
-        if pairs:
-            direction = face.tangent(_inverse_hessian_times(pairs, slope, by_time))
+        if memory.count:
+            direction = face.tangent(memory.inverse_hessian_times(slope))
         else:
             direction = slope * (FIRST_STEP / 5 * objective.reach / np.abs(slope).max())
         trial = line_search(objective, point, slope, direction)
         if trial is None:
-            if not pairs:
+            if not memory.count:
                 return
-            pairs.clear()
+            memory.count = 0
             continue
         face = limits.face(trial.amplitudes, trial.gradient)
         new_slope = face.tangent(trial.gradient)
         step, change = trial.amplitudes - point.amplitudes, face.tangent(slope - new_slope)
         curvature = float(np.vdot(step, change))
         if curvature > 1e-10 * abs(np.vdot(step, slope)):
-            profile = np.array([np.einsum("km,km->k", each, each) for each in (step, change)])
-            pairs.append(_Pair(step.ravel(), change.ravel(), curvature, profile / curvature))
+            memory.add(step, change, curvature)
         point, slope = trial, new_slope
         yield point
 
 
-def _inverse_hessian_times(pairs: deque[_Pair], slope: FloatArray, by_time: bool) -> FloatArray:
-    vector = slope.flatten()
-    shares = []
-    for pair in reversed(pairs):
-        shares.append(pair.step @ vector / pair.curvature)
-        vector = daxpy(pair.change, vector, a=-shares[-1])
-    last = pairs[-1]
-    scales = _softness(pairs) if by_time else np.ones(len(slope))
-    by_slot = vector.reshape(slope.shape)
-    by_slot *= (scales / (scales @ last.profile[1]))[:, None]
-    for pair in pairs:
-        vector = daxpy(pair.step, vector, a=shares.pop() - pair.change @ vector / pair.curvature)
-    return vector.reshape(slope.shape)
+class _Memory:
+    """The last steps and the fall in the gradient along each, in a ring.
 
+    The two loops of L-BFGS are two triangular solves with the products of steps and later falls.
+    That matrix's inverse is kept, so a direction takes a few calls to BLAS, not eighty.
+    """
 
-def _softness(pairs: deque[_Pair]) -> FloatArray:
-    """Estimate the inverse curvature in each slot, which grows as the excitation drains away."""
-    profiles = np.sum([pair.profile for pair in pairs], axis=0)
-    smooth = np.abs(uniform_filter1d(profiles, 1 + profiles.shape[1] // _TIME_SCALES))
-    steps, changes = smooth + 1e-4 * smooth.mean(axis=1, keepdims=True)
-    return np.sqrt(steps / changes)
+    def __init__(self, shape: tuple[int, ...], by_time: bool) -> None:
+        self.count, self._by_time = 0, by_time
+        self._steps, self._changes = np.empty((2, MEMORY, math.prod(shape)))
+        self._curvatures, self._inverse = np.empty(MEMORY), np.zeros((MEMORY, MEMORY))
+        #: The squares of each pair in each slot, over its curvature.
+        self._profiles = np.empty((MEMORY, 2, shape[0]))
+
+    def add(self, step: FloatArray, change: FloatArray, curvature: float) -> None:
+        new, self.count = self.count % MEMORY, self.count + 1
+        held = min(self.count, MEMORY)
+        self._steps[new], self._changes[new] = step.ravel(), change.ravel()
+        self._curvatures[new] = curvature
+        inverse = self._inverse[:held, :held]
+        inverse[new] = inverse[:, new] = 0
+        inverse[:, new] = inverse @ (self._steps[:held] @ self._changes[new]) / -curvature
+        inverse[new, new] = 1 / curvature
+        if self._by_time:
+            each = np.full(step.shape[1], 1 / curvature)
+            self._profiles[new] = np.square(step) @ each, np.square(change) @ each
+
+    def inverse_hessian_times(self, slope: FloatArray) -> FloatArray:
+        held, last = min(self.count, MEMORY), (self.count - 1) % MEMORY
+        steps, changes, inverse = self._steps[:held], self._changes[:held], self._inverse[:held, :held]
+        shares = inverse @ (steps @ slope.ravel())
+        vector = slope - (shares @ changes).reshape(slope.shape)
+        if self._by_time:
+            scales = self._softness(held)
+            vector *= (scales / (scales @ self._profiles[last, 1]))[:, None]
+        else:
+            vector *= self._curvatures[last] / (changes[last] @ changes[last])
+        shares = (self._curvatures[:held] * shares - changes @ vector.ravel()) @ inverse
+        return vector + (shares @ steps).reshape(slope.shape)
+
+    def _softness(self, held: int) -> FloatArray:
+        """Estimate the inverse curvature in each slot, which grows as the excitation drains."""
+        profiles = self._profiles[:held].sum(axis=0)
+        smooth = np.abs(uniform_filter1d(profiles, 1 + profiles.shape[1] // _TIME_SCALES))
+        steps, changes = smooth + smooth.sum(axis=1, keepdims=True) * (1e-4 / smooth.shape[1])
+        return np.sqrt(steps / changes)
 
 
 def line_search(
@@ -119,9 +135,12 @@ def line_search(
     longest = min(longest, 2 * objective.reach / (np.abs(direction).max() or np.inf))
     length, best, shortened = min(1.0, longest), None, False
     for _ in range(_MOST_TRIALS):
-        trial = objective(objective.limits.retracted(point.amplitudes + length * direction))
-        step = trial.amplitudes - point.amplitudes
-        promised, rise = float(np.vdot(slope, step)), trial.value - point.value
+        moved = objective.limits.retracted(point.amplitudes + length * direction)
+        promised = float(np.vdot(slope, moved - point.amplitudes))
+        if abs(promised) <= _ROUNDING * abs(point.value):
+            break
+        trial = objective(moved)
+        rise = trial.value - point.value
         if rise > max(0.0, _SUFFICIENT_RISE * promised) and (not best or trial.value > best.value):
             best = trial
             # On a parabola, this says that the slope has fallen to the fraction _FLATTENED.

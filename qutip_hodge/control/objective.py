@@ -47,6 +47,7 @@ class Objective:
             max(self._evaluator.system_rate / 4, 20 / problem.T),
             4 * float(np.sqrt((problem.max_fluence or np.inf) / problem.T) / scales.min()),
         )
+        self.reach = like.reach if like else self.reach
         self.limits: Limits = like.limits if like else Limits(problem, scales, self.reach)
         #: The reach of each channel, within its own bounds.
         self.reaches = np.minimum(spans / scales, self.reach)

@@ -15,7 +15,7 @@ from .climb import CONVERGED, ITERATION_LIMIT, NO_PROGRESS, NOT_OPTIMISED, Climb
 from .guesses import awakened, forerunner
 from .objective import Objective, Point
 from .problem import ControlProblem
-from .scouting import race
+from .scouting import Race
 from .settings import Options, Settings
 from .stages import MEMORY
 from .switching import Switcher
@@ -108,10 +108,13 @@ def _ascend(record: "_Record", settings: Settings, is_free: bool, resume: Run | 
     climb = record.climb = Climb(objective, settings, start.value, gradual, state)
     if resume is None:
         point = awakened(objective, point, settings.seed)
-    for step in climb.steps(point):
-        record.offer(step, climb)
+        record.offer(point, climb)
     if is_free and settings.scouting:
-        record.scouts = race(objective, settings, start, record.best, record.offer)
+        record.race = Race(objective, settings, start, record.offer)
+        record.race.run(climb, point)
+    else:
+        for step in climb.steps(point):
+            record.offer(step, climb)
 
 
 class _Stop(Exception):
@@ -143,9 +146,9 @@ class _Record:
         self._preview: Callable[[], Run] | None = None
         self._stopped: str | None = None
         self._moved = False
-        #: The ascent that the best point is on, and how many other starts were tried.
+        #: The ascent that the best point is on, and the race with other starts.
         self.climb: Climb | Switcher | None = None
-        self.scouts = 0
+        self.race: Race | None = None
 
     def begin(self) -> tuple[Objective, Point]:
         """Return the objective to climb, and the start as that sees it."""
@@ -183,14 +186,11 @@ class _Record:
         point, history = self._rescored(final), list(self._history)
         if point.amplitudes is self.best.amplitudes or not (self._moved or self._preview):
             history.pop()
-        state = self.climb.state() if self.climb else Climb(self._real, self._settings, 0).state()
-        stats = state | {
-            "evaluations": self._earlier.get("evaluations", 0) + self._climbed.evaluations
-        }
-        if self.climb is None:
-            stats |= {name: self._earlier[name] for name in self._earlier if name != "evaluations"}
-        if self.scouts:
-            stats["scouts"] = self.scouts
+        unmoved = {"gradient": self._real.rule, "ascent_steps": 0, "iterations": 0}
+        stats = self.climb.state() if self.climb else unmoved | self._earlier
+        stats["evaluations"] = self._earlier.get("evaluations", 0) + self._climbed.evaluations
+        if self.race and self.race.scouts:
+            stats["scouts"] = self.race.scouts
         if self._climbed is not self._real:
             stats["history"] = "on training samples, but for its ends"
         reason = self.climb.reason if self.climb else NOT_OPTIMISED

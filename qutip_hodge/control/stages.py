@@ -104,7 +104,11 @@ class _Memory:
 
     def inverse_hessian_times(self, slope: FloatArray) -> FloatArray:
         held, last = min(self.count, MEMORY), (self.count - 1) % MEMORY
-        steps, changes, inverse = self._steps[:held], self._changes[:held], self._inverse[:held, :held]
+        steps, changes, inverse = (
+            self._steps[:held],
+            self._changes[:held],
+            self._inverse[:held, :held],
+        )
         shares = inverse @ (steps @ slope.ravel())
         vector = slope - (shares @ changes).reshape(slope.shape)
         if self._by_time:

@@ -82,7 +82,7 @@ def steps() -> None:
     result = qh.grape(papers_problem(edges=FOUR))
     header("Steps", "η (%)", "s")
     row(result.pulse.slots, 100 * result.efficiency, "")
-    for count in 2, 4, 6:
+    for count in 4, 6:
         seconds, simple = timed(qh.simplify, result, count)
         row(count, 100 * simple.efficiency, seconds)
 

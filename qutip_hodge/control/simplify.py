@@ -120,23 +120,14 @@ def simplify(
     """
     checks.instance("result", result, GrapeResult)
     problem, steps = result.problem, checks.count("steps", steps)
-    campaign = Campaign(
-        problem,
-        options,
-        seed=seed,
-        progress_bar=progress_bar,
-        num_cpus=num_cpus,
-        executor=executor,
-        checkpoint=checkpoint,
-        callback=callback,
-        max_time=max_time,
-    )
+    _require_steps(problem, steps)
+    running = seed, progress_bar, num_cpus, executor, checkpoint, callback, max_time
+    campaign = Campaign(problem, options, *running)
     # The midpoint rule's error adds up over a long step.
     rule = "exact" if campaign.settings.gradient == "auto" else campaign.settings.gradient
     settings = campaign.settings = replace(campaign.settings, gradient=rule, steps=steps)
 
     def work() -> SimplifiedResult:
-        _require_steps(problem, steps)
         prepare(problem)
         jobs = [(problem, each, settings) for each in _finalists(campaign, result.pulse, steps)]
         runs = campaign.optimize(f"Polishing the best {len(jobs)}", jobs)

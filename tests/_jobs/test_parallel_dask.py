@@ -80,6 +80,18 @@ def test_killing_a_worker_in_the_middle_of_a_job_changes_nothing(client):
     client.wait_for_workers(2, PATIENCE)  # closing a cluster while it restarts one is noisy
 
 
+def test_a_callback_here_stops_the_jobs_of_a_cluster_on_this_machine(client):
+    seen = []
+
+    def watch(iteration, efficiency, pulse):
+        seen.append(efficiency)
+        return iteration == 9
+
+    result = qh.grape(PROBLEM, starts=5, callback=watch, executor=client.get_executor())
+    assert (result.stop_reason, len(seen)) == ("callback", 9)
+    assert result.efficiency >= max(seen) - 1e-12
+
+
 def test_a_client_in_place_of_its_executor_is_refused(client):
     with pytest.raises(ValueError, match=r"client\.get_executor\(\)"):
         qh.grape(PROBLEM, executor=client)

@@ -5,6 +5,7 @@ import os
 import signal
 import threading
 import time
+import warnings
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
@@ -14,6 +15,7 @@ import qutip as qt
 import qutip_hodge as qh
 from qutip_hodge._base.records import fingerprint
 from qutip_hodge._jobs import lines, runner
+from qutip_hodge.control.campaign import Campaign
 
 PROBLEM = qh.ControlProblem(qh.random_network(4, seed=1), T=0.5, slots=16, u_max=15, max_fluence=60)
 SHORT = {"ascent_steps": 3, "max_iterations": 8}
@@ -253,3 +255,27 @@ def test_bad_arguments_are_refused_before_a_folder_is_made(bad, message, tmp_pat
     with pytest.raises(ValueError, match=message):
         qh.grape(PROBLEM, checkpoint=tmp_path / "run", **bad)
     assert not (tmp_path / "run").exists()
+
+
+def test_a_stand_in_is_shown_only_as_a_pulse_on_the_real_problem():
+    coarse = PROBLEM.replace(model=qh.chain(4), slots=4).restrict([(1, 2), (2, 4)])
+    for lift, is_shown in (None, False), (lambda pulse: pulse, True):
+        campaign = Campaign(PROBLEM, SHORT, num_cpus=1, callback=(seen := Watcher()))
+        campaign.attempt("", [(coarse, None, campaign.settings)], lift)
+        assert bool(seen) == is_shown
+    for _, efficiency, pulse in seen:
+        assert_honest(efficiency, pulse)
+
+
+@pytest.mark.parametrize("num_cpus", [1, 2])
+def test_a_study_that_was_cut_short_is_not_kept(num_cpus, tmp_path):
+    def compare(**more):
+        return qh.compare_criteria(PROBLEM, 1, 3, ["hodge"], num_cpus=num_cpus, **SHORT, **more)
+
+    whole = compare(callback=(seen := Watcher()))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of how few networks were finished
+        cut = compare(callback=Watcher(len(seen) - 2), checkpoint=tmp_path)
+    assert cut.stop_reason == "callback"
+    assert len(list(tmp_path.glob("job-*"))) < 3
+    assert fingerprint(compare(checkpoint=tmp_path)) == fingerprint(whole)

@@ -153,7 +153,7 @@ class Campaign:
         that a stop kept from starting gives None.
         """
         name = f"{function.__module__}.{function.__qualname__}"
-        following = Following(self._callback and (lambda _, step: self._show(step)))
+        following = Following(None if self._callback is None else lambda _, step: self._show(step))
         study = _Study(function, name)
         return self._followed(label, study, [(self.settings, *job) for job in jobs], [], following)
 

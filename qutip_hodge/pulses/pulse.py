@@ -208,7 +208,8 @@ class Pulse(Frozen, Tabular):
         if model.loses_probability:
             warnings.warn(
                 "This model loses probability, which mesolve and sesolve put back by default. "
-                "Give them options=pulse.solver_options | {'normalize_output': False}.",
+                "Give them options=pulse.solver_options | {'normalize_output': False}. With "
+                "QuTiP 5.2, whose mesolve misreads a non-Hermitian H, use pulse.liouvillian.",
                 stacklevel=3,
             )
         channels = self._set.matrices(model.size), self._set.to_channels(self.amplitudes)

@@ -13,9 +13,9 @@ from scipy import fft, linalg
 from .._base.checks import FloatArray, IntArray
 from .._base.memory import require_memory
 
-#: How far a series may pass a bound, as a fraction of a large amplitude. That much is cut off the
-#: pulse. It leaves room to move where the bounds meet.
-LEEWAY = 1e-9
+# How far a series may pass a bound, as a fraction of a large amplitude. That much is cut off the
+# pulse. It leaves room to move where the bounds meet.
+_LEEWAY = 1e-9
 _UNEVEN = 1e-3  # a ratio of widths past which the sines must be recombined
 
 
@@ -32,7 +32,10 @@ class Band:
     ) -> None:
         self.modes, self.rows, self.reach = modes, rows, reach
         self.offset = np.clip(0.0, lower[[0, -1]].max(axis=0), upper[[0, -1]].min(axis=0))
-        self.lower, self.upper = lower - LEEWAY * reach, upper + LEEWAY * reach
+        peaks = np.maximum(upper, -lower).max(axis=0)
+        #: How far each channel may pass its bounds.
+        self.leeway = _LEEWAY * np.where(peaks > 0, np.minimum(peaks, reach), reach)
+        self.lower, self.upper = lower - self.leeway, upper + self.leeway
         self._first = np.flatnonzero(np.diff(rows, prepend=-1))
         self._is_second = np.diff(rows, prepend=-1) == 0
         #: The channels of each control.

@@ -12,16 +12,16 @@ from numpy.typing import NDArray
 
 from .._base.checks import FloatArray, IntArray
 from . import barrier
-from .band import LEEWAY, Band
+from .band import Band
 from .bounds import listing
 
 if TYPE_CHECKING:
     from .problem import ControlProblem
 
-# So that rounding, or what is cut off a series, cannot leave a pulse past a limit.
+# So that rounding cannot leave a pulse past a limit.
 _INSIDE, _INSIDE_DISC = 1 - 1e-13, 1 - 1e-15
 _ON_LIMIT = 1 - 1e-9
-_IN_BAND = 20 * LEEWAY
+_IN_BAND = 8  # leeways
 
 
 class Face(NamedTuple):
@@ -117,19 +117,17 @@ class Limits:
 
     def room(self, point: FloatArray) -> float:
         """Return by how much Σ |u|² may still grow."""
-        inside = _INSIDE
-        if self.band is not None and not self._rests_at_zero:
-            inside -= 2 * LEEWAY * self.band.reach * self._cut_off(point)
-        return (self.max_fluence * inside - self.fluence(point)) / self._dt
+        room = (self.max_fluence * _INSIDE - self.fluence(point)) / self._dt
+        if self.band is None or self._rests_at_zero:
+            return room
+        # A bound that keeps a series off zero may push it out by the leeway.
+        return room - 2 * float(np.abs(self.weighted(point)).sum(axis=0) @ self.band.leeway)
 
     def feasible(self, point: FloatArray) -> FloatArray:
         """Return a nearby point that keeps to every limit; the same one, if it does."""
         point = self._clipped(point) if self.band is None else self._in_band(point, self.band)
-        if self.max_fluence == np.inf or self.fluence(self._clipped(point)) <= self.max_fluence * (
-            1 - (1 - _INSIDE) / 2
-        ):
-            return point
-        return self._capped(point)
+        is_within = self.fluence(self._clipped(point)) <= self.max_fluence * (1 + _INSIDE) / 2
+        return point if is_within else self._capped(point)
 
     def retracted(self, point: FloatArray) -> FloatArray:
         """Return the end of a step within every limit. In a band it must not cross a bound."""
@@ -235,13 +233,9 @@ class Limits:
                     return point if self.band or self._rests_at_zero else self._clipped(point)
         return self.rest
 
-    def _cut_off(self, point: FloatArray) -> float:
-        """Return how fast the fluence can grow, relative to the cap, as bounds cut a series."""
-        return self._dt * float(np.abs(self.weighted(point)).sum()) / self.max_fluence
-
     def _in_band(self, point: FloatArray, band: Band) -> FloatArray:
         stray = band.stray(point)
-        if np.abs(stray).max() > _IN_BAND * band.reach:
+        if np.any(np.abs(stray) > _IN_BAND * band.leeway):
             point = point - stray
         if band.slacks(point).min() > 0:
             return point

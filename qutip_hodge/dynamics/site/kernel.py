@@ -22,7 +22,7 @@ from .arguments import (
 )
 from .series import Series
 from .slopes import add_pair, add_to_channels
-from .tiles import LANES, add_scaled, align_stack, load, shifted, skip, store, total_of, zeros
+from .tiles import LANES, add_scaled, load, shifted, skip, store, total_of, zeros
 
 
 @inlined
@@ -77,12 +77,12 @@ def _squared_norm(side: Side, state: FloatArray, size: int) -> float:
 
 @inlined
 def _store_sum(
-    side: Side, terms: FloatArray, size: int, last: int, weights: FloatArray, out: FloatArray
+    side: Side, terms: FloatArray, spacing: int, last: int, weights: FloatArray, out: FloatArray
 ) -> None:
     """Set the first tile of ``out`` to the weighted sum of the first tile of each term."""
     total = zeros(side)
     for order in range(last + 1):
-        total = add_scaled(total, weights[order], load(side, terms, order * size))
+        total = add_scaled(total, weights[order], load(side, terms, order * spacing))
     store(out, 0, total)
 
 
@@ -99,6 +99,7 @@ def _fill_terms(
     expected: int,
     tolerance: float,
     size: int,
+    spacing: int,
     room: FloatArray,
     terms: FloatArray,
 ) -> tuple[int, bool]:
@@ -111,7 +112,7 @@ def _fill_terms(
     # `ramp` follows the same recurrence as the terms, for a constant.
     earlier, factor, ramp, earlier_ramp = terms, -series.shift, 1.0, 0.0
     for order in range(1, most + 1):
-        previous, term = skip(terms, (order - 1) * size), skip(terms, order * size)
+        previous, term = skip(terms, (order - 1) * spacing), skip(terms, order * spacing)
         apply_generator(
             side, blocks, pattern, imaginary, links, step, room, previous, factor, earlier, term
         )
@@ -158,20 +159,20 @@ def sweep(
     Going forward, ``records`` gets the first ``width`` numbers of each leg's records. Going back,
     each is paired with the costate's record from the other end of the leg, and added to ``slopes``.
     ``tolerance`` is relative to ``scale``, the size of the state. ``terms`` has room for the terms
-    of the series, and then for one leg's records.
+    of the series, each a tile longer than a state, and then for one leg's records.
     """
-    align_stack()
     tile = len(side) * LANES
     blocks = 1 if pattern is None else pattern.blocks
     area = blocks * blocks * tile
     size = area if links is None else area * len(links.decay)
+    spacing = (size // tile | 1) * tile  # an even number of tiles would crowd a few cache sets
     step, n_records = stride.step, len(series.weights)
     gain, fed = -step if backward else step, source * step
     fed_terms = len(series.update) if fed != 0 else int(backward)
     has_rates = network.in_hamiltonian < len(network.additions)
     driven = DRAINS + 1 if has_rates else IMAGINARY + network.drives_imaginary
     weights = series.shared_weights if backward else series.weights
-    own_records, own_slopes = skip(terms, len(series.update) * size), skip(room, SLOPES * area)
+    own_records, own_slopes = skip(terms, len(series.update) * spacing), skip(room, SLOPES * area)
     fewest = 2
     while series.slow_errors[fewest] > tolerance:
         fewest += 1
@@ -192,7 +193,7 @@ def sweep(
                 _set_feed(side, area, network, loss, sink, fed, room)
             order, was_needless = _fill_terms(
                 side, blocks, pattern, imaginary, links, series, step,
-                fed_terms, expected, tolerance * scale, size, room, terms,
+                fed_terms, expected, tolerance * scale, size, spacing, room, terms,
             )  # fmt: skip
             # Neighbouring steps need about as many terms, so the early ones go unmeasured.
             expected = max(order - was_needless, fewest)
@@ -202,8 +203,10 @@ def sweep(
                 tiles = skip(terms, at)
                 for record in range(n_records if at < recorded else 0):
                     out = skip(own_records if backward else kept, record * width + at)
-                    _store_sum(side, tiles, size, series.lasts[order, record], weights[record], out)
-                _store_sum(side, tiles, size, order, series.update, tiles)
+                    _store_sum(
+                        side, tiles, spacing, series.lasts[order, record], weights[record], out
+                    )
+                _store_sum(side, tiles, spacing, order, series.update, tiles)
 
             if backward and recorded:
                 for at in range(0, driven * area, tile):

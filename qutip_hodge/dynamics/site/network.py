@@ -25,6 +25,7 @@ from .series import (
     series,
 )
 from .structure import Operator, Rates, reaches
+from .tiles import LANES
 
 #: The most that the recorded states of a forward sweep may take. Past it, earlier stretches are
 #: computed again from checkpoints.
@@ -264,7 +265,7 @@ class SiteBackend:
         """Return `kernel.sweep` as a function of what changes from one stretch to the next."""
         links, area = self._around.links[backward], self._around.layout.area
         states = len(plan.series.update) + len(plan.series.weights)
-        work = scratch("site", (ROOM * area + states * self._size,))
+        work = scratch("site", (ROOM * area + states * (self._size + LANES**2),))
         system = *self._kind, links, self._network, *plan, drive.amplitudes
         way, room = (backward, float(source), tolerance, scale), (work, work[ROOM * area :])
 

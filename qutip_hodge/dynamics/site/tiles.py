@@ -129,16 +129,6 @@ def _widened(matrix: Any) -> Any:
     return wide
 
 
-@_same_as(lambda: None)
-def align_stack(_: Any) -> Any:
-    """Keep the calling function from spilling a vector across two cache lines."""
-
-    def emit(out: _Emitter) -> None:
-        out.builder.function.attributes.alignstack = 8 * LANES
-
-    return _lowered(types.void, (), emit)
-
-
 @_same_as(lambda array, start: array[start:])
 def skip(_: Any, array: Any, start: Any) -> Any:
     """Return ``array[start:]``, without the checks of a slice. Its length is not updated."""

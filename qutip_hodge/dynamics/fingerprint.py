@@ -70,8 +70,9 @@ def _parts(thing: Any) -> list[Any] | None:
         return [thing.co_code, thing.co_exceptiontable, thing.co_consts, thing.co_argcount, names]
     if isinstance(thing, np.ndarray):
         return [str(thing.dtype), thing.shape, hashlib.sha256(thing.tobytes()).hexdigest()]
-    if isinstance(thing, numba.types.BaseTuple):  # whose name leaves out the names of its fields
-        return [thing.name, getattr(thing, "fields", None), *thing.types]
+    if isinstance(thing, numba.types.BaseTuple):  # whose name leaves out its fields and its home
+        home = getattr(thing, "instance_class", tuple).__module__
+        return [thing.name, home, getattr(thing, "fields", None), *thing.types]
     if isinstance(thing, tuple | list):
         return [getattr(thing, "_fields", None), *thing]
     if isinstance(thing, dict):

@@ -22,6 +22,18 @@ for backend in {backends}:
     efficiency, gradient = each.efficiency_and_gradient(amplitudes(problem), "exact")
     print(efficiency, gradient.sum())
 """
+# Several tiles, a complex H, a bath and a rate.
+EVERY_OPERATION = """
+import qutip as qt, qutip_hodge as qh
+from references import network
+bath = qt.DrudeLorentzEnvironment(T=20, lam=2, gamma=6).approximate("matsubara", Nk=0)
+model = qh.with_baths(network(9, is_complex=True), [(bath, qt.projection(11, 7, 7))], depth=1)
+controls = dict(phase=1j * (qt.projection(11, 1, 8) - qt.projection(11, 8, 1)))
+controls["noise"] = qh.Control(qt.projection(11, 2, 2), "rate")
+problem = qh.ControlProblem(model, 0.1, 2, 4, [(1, 3)], controls=controls, backend="{backend}")
+efficiency, gradient = problem.efficiency_and_gradient([[1, -3], [2, 4], [3, 1]], "exact")
+print(efficiency, gradient.sum())
+"""
 # A kernel in miniature: it reaches an intrinsic, a helper of that, and constants of another file.
 SOURCES = {
     "tiny_constants": """
@@ -86,6 +98,8 @@ class Tiny:
 
 @pytest.fixture
 def tiny(tmp_path, monkeypatch):
+    if not compiling.COMPILES:
+        pytest.skip("NUMBA_DISABLE_JIT is set")
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
@@ -214,23 +228,32 @@ def test_the_cache_is_the_users_and_not_beside_the_source(tiny, monkeypatch):
     assert not (tiny.folder / "__pycache__").exists()
 
 
-def run(backends, **environment):
+def run(script, **environment):
+    """Return the numbers that a new process prints, and its messages."""
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)} | environment
-    command = [sys.executable, "-c", SCRIPT.format(backends=backends)]
+    command = [sys.executable, "-c", script]
     done = subprocess.run(command, env=environment, capture_output=True, text=True, check=True)
+    return np.array(done.stdout.split(), float), done.stderr
+
+
+def dense_values():
     problem = small_problem(slots=10)
     u = amplitudes(problem)
-    expected = [dense_efficiency(problem, u), dense_gradient(problem, u, "exact").sum()]
-    found = np.array(done.stdout.split(), float)
-    assert found == pytest.approx(expected * len(backends), abs=1e-9)
-    return done.stderr
+    return [dense_efficiency(problem, u), dense_gradient(problem, u, "exact").sum()]
 
 
 def test_both_back_ends_run_without_compiling():
-    assert run(["site", "general"], NUMBA_DISABLE_JIT="1") == ""
+    script = SCRIPT.format(backends=["site", "general"]) + EVERY_OPERATION.format(backend="site")
+    found, messages = run(script, NUMBA_DISABLE_JIT="1")
+    exec(EVERY_OPERATION.format(backend="general"), general := {})
+    expected = [*dense_values() * 2, general["efficiency"], general["gradient"].sum()]
+    assert found == pytest.approx(expected, abs=1e-9)
+    assert messages == ""
 
 
 def test_a_plain_cpu_compiles_once_and_says_so(tmp_path):
     environment = {"NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_CPU_NAME": "generic"}
-    assert run(["site"], **environment).count("compiling the kernel") == 1
-    assert run(["site"], **environment) == ""
+    for announcements in 1, 0:
+        found, messages = run(SCRIPT.format(backends=["site"]), **environment)
+        assert found == pytest.approx(dense_values(), abs=1e-9)
+        assert messages.count("compiling the kernel") == len(messages.splitlines()) == announcements

@@ -1,5 +1,8 @@
 """The site back end's whole protocol, against dense exponentials of QuTiP's own generators."""
 
+import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 import qutip as qt
@@ -182,6 +185,19 @@ def test_following_gives_each_slots_start_and_integral(piece_bytes, monkeypatch)
         mean = expm(np.block([[A, states[slot, :, None]], [np.zeros(len(A) + 1)]]))[places, -1]
         found = weights[slots == slot] @ values[slots == slot]
         np.testing.assert_allclose(found, mean * 2 / 3, rtol=0, atol=1e-11)
+
+
+@pytest.mark.parametrize("record_bytes", [10**5, 10**9])
+def test_the_memory_estimate_is_close(record_bytes, monkeypatch):
+    monkeypatch.setattr(site_network, "RECORD_BYTES", record_bytes)
+    evaluator, x = Evaluator(network(14), ControlSet([(1, 2)]), 4, 400), np.ones((1, 400))
+    evaluator.efficiency_and_gradient(x, "exact")
+    with ThreadPoolExecutor(1) as thread:  # which has no working arrays yet
+        tracemalloc.start()
+        thread.submit(evaluator.efficiency_and_gradient, x, "exact").result()
+        _, peak = tracemalloc.get_traced_memory()
+        tracemalloc.stop()
+    assert 0.6 < evaluator.memory() / peak < 2
 
 
 def bath(lam, T=20):

@@ -100,7 +100,7 @@ class SiteBackend:
     def advance(
         self, state: State, drive: Drive, adjoint: bool = False, source: float = 0.0
     ) -> State:
-        moving, tolerance = self._laid(state), TOLERANCE * getattr(drive, "slack", 1.0)
+        moving, tolerance = self._laid(state), TOLERANCE * drive.slack
         if adjoint:
             plan, scale = self._plan(drive, "endpoint"), self._scale(state, source)
             self._sweeper(drive, plan, tolerance, scale, True, source)(moving, 0, self._slots)

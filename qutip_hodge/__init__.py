@@ -1,4 +1,4 @@
-"""Find the few couplings worth driving in an open quantum network, their pulses, and why.
+"""Find the few controls worth driving in an open quantum network, their pulses, and why.
 
 The public names are those in ``__all__`` here and in ``qutip_hodge.plots``. The other modules are
 private, and may change.

@@ -1,4 +1,4 @@
-"""A small system with every kind of control, every limit on it, and a check that pulses keep them."""
+"""A small system with every kind of control and limit, and a check that pulses keep to them."""
 
 import numpy as np
 import qutip as qt

@@ -111,7 +111,7 @@ class Barrier:
     def _within(self, cap: Cap | None, move: FloatArray, *yielding: FloatArray) -> FloatArray:
         self.pressure = 0.0
         if cap and (give := cap.normal @ yielding[0]) > 0:
-            self.pressure = max(0.0, (cap.normal @ move - cap.room) / give)
+            self.pressure = max(0.0, float((cap.normal @ move - cap.room) / give))
             return move - self.pressure * yielding[0]
         return move
 

@@ -76,7 +76,7 @@ class _Stepper:
         self._barrier: Barrier | None = None
 
     def bending(self, moved: FloatArray) -> FloatArray:
-        """Return the fall in the gradient that the curves of the cap and the discs add to a step."""
+        """Return the fall in the gradient that the curved cap and discs add to a step."""
         assert self._barrier is not None
         fall = self._barrier.pressure * self._objective.limits.weighted(moved)
         return fall + self.band.by_channel(self._barrier.rim_curvature()) * moved

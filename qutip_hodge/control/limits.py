@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from .problem import ControlProblem
 
 # So that rounding cannot leave a pulse past a limit.
-_INSIDE, _INSIDE_DISC = 1 - 1e-13, 1 - 1e-15
+_INSIDE, _INSIDE_DISC = 1 - 1e-13, 1 - 2e-15
 _ON_LIMIT = 1 - 1e-9
 _IN_BAND = 8  # leeways
 
@@ -53,7 +53,7 @@ class Face(NamedTuple):
 class Limits:
     """Bounds, discs, the fluence cap and the band. Every point that is evaluated keeps to all.
 
-    ``scales`` are powers of two, which leave no rounding. ``reach`` is a large value of a point.
+    ``reach`` is a large value of a point.
     """
 
     #: The allowed point nearest zero.
@@ -66,10 +66,11 @@ class Limits:
         self.scales = None if scales is None or np.all(scales == 1) else scales
         #: The weight of each channel's square in the fluence.
         self._weights = None if self.scales is None else self.scales**2
-        lower, upper = (
-            self.point(np.broadcast_to(bound, (len(controls), problem.slots))[controls.rows])
+        self._bounds = [
+            np.broadcast_to(bound, (len(controls), problem.slots))[controls.rows]
             for bound in (problem.lower, problem.upper)
-        )
+        ]
+        lower, upper = map(self.point, self._bounds)
         if problem.zero_ends:
             lower[[0, -1]] = upper[[0, -1]] = 0
         self._imaginary = np.flatnonzero(controls.is_imaginary)
@@ -89,7 +90,7 @@ class Limits:
         """Set the range of each entry of a point. A disc's radius is its channels' ``upper``."""
         self.lower, self.upper = self._floors, self._ceilings = lower, upper
         if len(self._imaginary):
-            self._radii = upper[:, self._imaginary]
+            self._radii = upper[:, self._imaginary] * _INSIDE_DISC
             in_disc = self._controls.is_complex[self._controls.rows] & (upper > 0)
             self._floors = np.where(in_disc, -np.inf, lower)
             self._ceilings = np.where(in_disc, np.inf, upper)
@@ -105,7 +106,10 @@ class Limits:
         """Return a point's amplitudes, of shape (channels, slots)."""
         if self.band is not None:
             point = self._clipped(point)
-        return (point if self.scales is None else point * self.scales).T
+        if self.scales is None:
+            return point.T
+        lower, upper = self._bounds  # which the rounding of a product could pass
+        return np.minimum(np.maximum(point * self.scales, lower.T), upper.T).T
 
     def fluence(self, point: FloatArray) -> float:
         """Return the Δt Σ |u|² of a point."""

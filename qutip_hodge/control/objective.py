@@ -27,11 +27,16 @@ class Objective:
     """Evaluates a problem within its limits, and counts how often.
 
     It has the points and the limits of ``like``, if that is given: the objective of the same
-    problem on another model.
+    problem on another model. ``lossless`` scales by powers of two, so that amplitudes become points
+    and come back with no rounding, which would split a constant step in two.
     """
 
     def __init__(
-        self, problem: ControlProblem, rule: str = "exact", like: "Objective | None" = None
+        self,
+        problem: ControlProblem,
+        rule: str = "exact",
+        like: "Objective | None" = None,
+        lossless: bool = False,
     ) -> None:
         self.problem, self.rule, self._evaluator = problem, rule, problem.evaluator
         self.evaluations = 0
@@ -40,7 +45,7 @@ class Objective:
         controls = problem.control_set
         spans = np.minimum(problem.upper - problem.lower, np.maximum(problem.upper, -problem.lower))
         spans = np.broadcast_to(spans.max(axis=1), len(controls))[controls.rows]
-        scales = _scales(problem, spans)
+        scales = _scales(problem, spans, lossless)
         #: A large value of a point: the bound, unless that dwarfs the drift or the fluence cap.
         self.reach = min(
             float((spans / scales).max()) or np.inf,
@@ -122,11 +127,13 @@ def slopes(problem: ControlProblem, pulse: Pulse | None, settings: Settings) -> 
     return np.bincount(problem.control_set.rows, by_channel).astype(float)
 
 
-def _scales(problem: ControlProblem, spans: FloatArray) -> FloatArray:
-    """Return the power of two at which each channel is about as strong as an edge at 1."""
+def _scales(problem: ControlProblem, spans: FloatArray, lossless: bool) -> FloatArray:
+    """Return the amplitude at which each channel is as strong as an edge at 1."""
     rows, strengths = problem.control_set.rows, np.zeros(len(problem.controls))
     np.maximum.at(strengths, rows, problem.evaluator.channel_norms / 2)
     strengths = strengths[rows]
     # A control that does nothing, such as the identity, takes its scale from its bounds.
     idle = np.where(spans > 0, spans * problem.T, 1.0)
-    return np.exp2(np.round(np.log2(np.divide(1, strengths, out=idle, where=strengths > 0))))
+    scales = np.divide(1, strengths, out=idle, where=strengths > 0)
+    nearest = np.exp2(np.round(np.log2(scales)))
+    return np.where(lossless | np.isclose(scales, nearest, rtol=1e-9, atol=0), nearest, scales)

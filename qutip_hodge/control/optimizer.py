@@ -134,7 +134,7 @@ class _Record:
     ) -> None:
         self._settings, self._monitor = settings, monitor
         self._real = real = self._climbed = Objective(
-            problem, problem.gradient_rule(settings.gradient)
+            problem, problem.gradient_rule(settings.gradient), lossless=settings.steps is not None
         )
         guess = guess if resume is None else resume.pulse
         start = real.limits.rest if guess is None else real.limits.feasible(real.point_of(guess))

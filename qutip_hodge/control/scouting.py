@@ -28,7 +28,7 @@ _Entrant = tuple[Climb, Iterator[Point]]
 
 
 class Race:
-    """Leads a run's own ascent, and its rivals. A point that is no better serves to ask for a stop."""
+    """Leads a run's own ascent and its rivals. Every point is offered, so that a stop is seen."""
 
     def __init__(
         self,

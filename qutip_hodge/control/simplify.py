@@ -191,7 +191,7 @@ def _affordable(problem: ControlProblem, pulse: Pulse, effort: _Effort) -> int:
 
 def _thinned(campaign: Campaign, problem: ControlProblem, pulse: Pulse, steps: int) -> Pulse | None:
     """Climb a little, and merge the two steps that cost least to merge, until so few are left."""
-    objective, settings = Objective(problem), campaign.settings
+    objective, settings = Objective(problem, lossless=True), campaign.settings
     brief = replace(settings, max_iterations=min(settings.max_iterations, _HEAT_ITERATIONS))
     while (count := len(knots_of(pulse.amplitudes.T)) - 1) > steps:
         run = optimize(problem, pulse, replace(brief, steps=count), lambda *_: campaign.stopped)
@@ -210,7 +210,7 @@ def _allowed_fits(
     problem: ControlProblem, pulse: Pulse, steps: int, seed: int, with_wild: bool
 ) -> Iterator[Pulse]:
     """Yield distinct allowed pulses of so few steps: first the pulse itself, if it is one."""
-    objective = Objective(problem)
+    objective = Objective(problem, lossless=True)
     point, seen = objective.limits.feasible(objective.point_of(pulse)), set()
     if len(knots_of(point)) - 1 <= steps:
         yield objective.pulse(point)

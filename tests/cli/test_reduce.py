@@ -225,6 +225,6 @@ def test_the_quick_paper(folder, capsys):
     assert "paper η (%)" in capsys.readouterr().out
     assert all(row["edge"] == row["paper edge"] for row in rows("paper/ranking.csv")[:1])
     uncontrolled = rows("paper/residuals.csv")[0]
-    assert float(uncontrolled["balance"]) == pytest.approx(1.98e-9, rel=0.01)
+    assert float(uncontrolled["balance"]) < 1e-11  # the paper's 1.98e-9 is its quadrature's error
     assert float(uncontrolled["trace"]) < 1e-12
     assert len(list((folder / "paper").glob("*.png"))) == 4

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import qutip as qt
 
 from .._base.checks import FloatArray
 from .._base.tables import Table
@@ -13,6 +14,7 @@ from ..models.operators import entries
 from .wording import amplitude_unit, counted, labelled, listing, number, per_time, shortened
 
 _MOST_STATES = 4
+_MOST_JUMPS = 5
 _MOST_LABELS = 32
 _LARGEST_MATRIX = 16
 _ROUNDING = 1e-9
@@ -22,17 +24,18 @@ _GOALS = {
     "steady": "{}, averaged over one period of the state that is reached when the pulse repeats "
     "for ever",
 }
-_TOLD_ELSEWHERE = ("dims", "sites", "nodes")
+_TOLD_ELSEWHERE = ("dims", "sites", "nodes", "collapse operators")
 
 
 def facts(problem: ControlProblem, units: Units) -> dict[str, str]:
     """Return the system, the goal and the limits, each under a heading."""
     model = problem.model
     span = "The period is" if problem.goal == "steady" else "The pulse lasts"
+    others = [f"{name}: {what}" for name, what in model.summary() if name not in _TOLD_ELSEWHERE]
     told = {
         "System": _system(model),
         "Names": _names(model),
-        "Dynamics": "; ".join(f"{a}: {b}" for a, b in model.summary() if a not in _TOLD_ELSEWHERE),
+        "Dynamics": "; ".join([*_jumps(model, units), *others]),
         "Start": _start(model),
         "Goal": f"the highest η: {_GOALS[problem.goal].format(_target(model))}"
         + f", as a mean over {len(model.members())} samples" * (len(model.members()) > 1),
@@ -90,6 +93,30 @@ def _state(model: TransportModel, index: int) -> str:
         digits = map(str, np.unravel_index(index, factors))
         return f"the state |{(',' * (max(factors) > 10)).join(digits)}⟩"
     return f"state {label}"
+
+
+def _jumps(model: TransportModel, units: Units) -> list[str]:
+    """Tell of the collapse operators, with the rates of those that are one matrix element."""
+    groups: dict[str, list[tuple[int, float]]] = {}
+    others = 0
+    for operator in model.c_ops:
+        if not isinstance(operator, qt.Qobj) or operator.issuper or entries(operator).nnz > 1:
+            others += 1
+            continue
+        jump = entries(operator)
+        for to, start, element in zip(jump.row, jump.col, jump.data, strict=True):
+            what = "dephasing of" if to == start else f"a jump to {_state(model, to)} from"
+            groups.setdefault(what, []).append((start, abs(element) ** 2))
+    told = []
+    for what, found in list(groups.items())[:_MOST_JUMPS]:
+        starts, rates = zip(*found, strict=True)
+        count, noun = len(set(starts)), "site" if model.is_site_network else "state"
+        where = _state(model, starts[0]) if count == 1 else counted(count, noun)
+        span = " to ".join(dict.fromkeys(number(rate, ".4g") for rate in (min(rates), max(rates))))
+        told.append(f"{what} {where}, at a rate of {span} {per_time(units)}".rstrip())
+    if others := others + sum(map(len, list(groups.values())[_MOST_JUMPS:])):
+        told.append(counted(others, f"{'other ' * bool(told)}collapse operator"))
+    return told or ["no collapse operators"]
 
 
 def _start(model: TransportModel) -> str:

@@ -61,10 +61,11 @@ def sizes(subject: Subject, why: Explanation) -> Chart:
             chart.level(f"all {points[0][0]}", "ink dashed", points[0][1])
         elif points:
             joined = "" if 1 < len(points) == len(dict(points)) else " loose"
-            chart.line(kind, f"c{colour}{joined}", *zip(*points, strict=True), dots=True)
+            places, values = zip(*points, strict=True)
+            chart.line(kind, f"c{colour}{joined}", places, values, dots=True)
     if fewer:
-        places = [counts[-1] - 1] * len(fewer)
-        chart.line("one switched off", "grey loose hollow", places, fewer, dots=True)
+        one_less = [counts[-1] - 1] * len(fewer)
+        chart.line("one switched off", "grey loose hollow", one_less, fewer, dots=True)
     chart.level("no control, η₀", "grey dotted", idle)
     chart.line("", "grey loose", [0], [idle], dots=True)
     return chart
@@ -78,9 +79,9 @@ def lanes(pulse: Pulse, rows: list[int], clock: Clock, units: Units) -> list[Cha
         unit, size = amplitude_unit(units, kind)
         u = pulse.amplitudes[row] / size
         scaled = pulse.amplitudes[[r for r in rows if r < n_edges] if row < n_edges else row] / size
-        y = linear_axis(
-            [0, *(f(x) for f in (np.min, np.max) for x in (scaled.real, scaled.imag))], 3
-        )
+        parts = np.append(scaled.real, scaled.imag)
+        peak = np.abs(parts).max()
+        y = linear_axis([-peak * (parts.min() < 0), peak], 3)
         title = labelled(f"{'Rate' if kind == 'rate' else 'Amplitude'} u", unit)
         height = _LANE * (2 if len(rows) == 1 else 1)
         chart = Chart(title, clock.axis, y, height, clock.label * (row == rows[-1]))
@@ -103,7 +104,7 @@ def gain(why: Explanation, rows: list[int], clock: Clock) -> Chart:
         curves.append((f"the other {more}", "pale", np.delete(earned, rows, axis=0).sum(axis=0)))
     if len(earned) != 1:
         curves.append(("all", "ink dashed", earned.sum(axis=0)))
-    y = linear_axis([values for _, _, values in curves])
+    y = linear_axis([values for _, _, values in curves], 5)
     chart = Chart("Gain so far", clock.axis, y, _PANEL, clock.label)
     for name, style, values in curves:
         chart.line(name, style, times, values, dots=len(times) <= FEW_TIMES)
@@ -147,6 +148,6 @@ def errors(why: Explanation, model: TransportModel) -> Chart:
     x = linear_axis(percent, ticks=percent)
     chart = Chart(f"{value_name(model, why.goal)} η", x, y, _PANEL - 30, "Error (%)")
     for colour, (name, curve) in enumerate(curves.items()):
-        points = ((100 * error, curve[error]) for error in sorted(curve))
-        chart.line(name, f"c{colour}", *zip(*points, strict=True), dots=True)
+        sizes, values = np.transpose(sorted(curve.items()))
+        chart.line(name, f"c{colour}", 100 * sizes, values, dots=True)
     return chart

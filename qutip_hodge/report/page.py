@@ -149,7 +149,8 @@ def _answer(best: GrapeResult, why: Explanation, units: Units) -> dict[str, Any]
         "eta": wording.value(eta, scale),
         "idle": wording.value(idle, scale),
         "change": tables.is_lower(idle, eta) - tables.is_lower(eta, idle),
-        "fluence": wording.number(best.fluence, ".4g", wording.per_time(units)),
+        "fluence": wording.number(best.fluence, ".4g"),
+        "fluence_name": wording.labelled("fluence", wording.per_time(units)),
         "harmed": wording.listing([wording.shortened(name) for name in harmed]),
     }
 

@@ -37,7 +37,7 @@ def recipe(
     best = subject.best
     opening = ["import qutip_hodge as qh", ""]
     reading = f"saved = qh.load({page!r})  # this page"
-    check = f"print(problem.efficiency(pulse))  # {best.efficiency:.6g}, propagated anew"
+    check = f"print(problem.efficiency(pulse))  # {best.efficiency:.6g}"
     saved: dict[str, Any] = {"result": best}
     try:
         data = _packed(saved)

@@ -32,7 +32,7 @@ _ROUNDING = 1e-9
 
 
 class Grid(NamedTuple):
-    """Rows under a header. ``align`` has "l" or "r" for each column, or "%" for a bar."""
+    """Rows under a header. ``align`` has a letter a column: left, right, one word, % a bar."""
 
     header: list[str]
     align: str
@@ -113,10 +113,14 @@ def results(subject: Subject, why: Explanation, units: Units) -> Grid:
     idle = ["0", "", value(why.uncontrolled_efficiency, scale), *[""] * len(checks), "0", "none"]
     header = ["k", "set", "η", *checks, labelled("fluence", per_time(units)), "controls"]
     notes = limit_note([entry.result for entry in subject.entries])
+    if any(e.kind == ALL and is_lower(e.result.efficiency, why.efficiency) for e in entries):
+        notes.append(
+            "The run on all candidates is lower only as its optimum is local or unfinished."
+        )
     if len(entries) < len(subject.entries):
         notes.append(f"{len(entries)} of the {len(subject.entries)} results are listed.")
     marked = tuple(n + 1 for n, entry in enumerate(entries) if entry.result is subject.best)
-    return Grid(header, f"rlr{'r' * len(checks)}rl", [idle, *rows], notes, marked)
+    return Grid(header, f"rwr{'r' * len(checks)}rl", [idle, *rows], notes, marked)
 
 
 def routes(why: Explanation) -> Grid:
@@ -128,7 +132,7 @@ def routes(why: Explanation) -> Grid:
 def losses(why: Explanation) -> Grid:
     """Return where the probability is that is not on the target."""
     named = [(why.labels[node], why.lost[node]) for node in list(why.lost)[:_MOST_ROUTES]]
-    return _shares(["off the target at T", "holds", "share"], named, list(why.lost.values()))
+    return _shares(["node off the target", "holds at T", "share"], named, list(why.lost.values()))
 
 
 def survival(result: GrapeResult, why: Explanation) -> Grid:

@@ -26,6 +26,7 @@ _SWITCHING_OFF_SECONDS = 120  # of gradients' cost; a value alone takes a quarte
 _MOST_EXAMINED = 8
 _FEWEST_TIMES = 200  # at which the populations are looked at
 _STILL = 1e-9  # a periodic state in which less moves in a period is at rest
+_NOISE = 1e-12  # a probability
 
 
 class Explained(NamedTuple):
@@ -182,7 +183,7 @@ def _outcome(
 
 
 def _routes(flow: Flow, goal: str) -> list[Route]:
-    return routes(flow) or (loops(flow) if goal == "steady" else [])
+    return routes(flow, least=_NOISE) or (loops(flow, least=_NOISE) if goal == "steady" else [])
 
 
 def _lost(model: TransportModel, held: dict[Any, float], goal: str) -> dict[Any, float]:

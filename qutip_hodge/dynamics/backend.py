@@ -81,8 +81,10 @@ class Backend(Protocol):
     initial_state: State
     #: The costate whose product with a state is Tr(target ρ).
     target: State
-    #: False if no pulse can make Tr(target ρ) differ from zero, for want of a path.
-    reaches_target: bool
+
+    @property
+    def reaches_target(self) -> bool:
+        """False if no pulse can make Tr(target ρ) differ from zero, for want of a path."""
 
     @property
     def entries(self) -> Entries:

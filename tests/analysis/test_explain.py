@@ -80,7 +80,9 @@ def test_a_swap_and_a_cancelled_coupling_are_found_and_told():
     (gathering,), (cancellation,) = found(why, Gathering), found(why, Cancellation)
     assert (gathering.node, gathering.onward) == (2, 3)
     assert (gathering.time, gathering.share) == pytest.approx((0.16, 1), abs=0.01)
-    assert (cancellation.mean, cancellation.static, cancellation.end) == pytest.approx((-0.1, 0.1, 8))
+    assert (cancellation.mean, cancellation.static, cancellation.end) == pytest.approx(
+        (-0.1, 0.1, 8)
+    )
     assert not found(why, Resonance)
     assert why.routes[0] == ((1, 2, 3), pytest.approx(mesolve_efficiency(model, result.pulse)))
     text = " ".join(str(why).split())

@@ -80,7 +80,7 @@ def site_controls(controls: ControlSet, size: int) -> SiteControls | None:
     terms = controls.terms()
     terms = Terms(*(each[terms.value != 0] for each in terms))
     strengths, drains = np.zeros((controls.n_channels, 2)), {}
-    dampings = [(np.empty(0, np.intp),) * 3 + (np.empty(0),)]
+    dampings: list[tuple[np.ndarray, ...]] = [(np.empty(0, np.intp),) * 3 + (np.empty(0),)]
     for channel in np.flatnonzero(controls.is_rate).tolist():
         own = terms.channel == channel
         found = _jump_rates([(terms.row[own], terms.column[own], terms.value[own])], size)

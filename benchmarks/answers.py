@@ -1,12 +1,15 @@
-"""The time to an answer: searches on real complexes and in a bath, and pulses under disorder."""
+"""The time to an answer: searches, a pulse under disorder, and the gradients that they need."""
 
 import contextlib
+import subprocess
+import sys
 import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
+from pathlib import Path
 
 import psutil
 from common import FOUR, baseline, header, papers_problem, row, run_parts, timed
@@ -106,5 +109,11 @@ def disorder() -> None:
         row(seed, *(100 * each for each in figures), result.fluence, round(seconds / unit))
 
 
+def gradients() -> None:
+    """Both back ends. Each script holds its own process to one core."""
+    for script in "kernel.py", "general.py":
+        subprocess.run([sys.executable, Path(__file__).with_name(script)], check=True)
+
+
 if __name__ == "__main__":
-    run_parts(__doc__, [lhcii, trimer, antenna, bath, disorder])
+    run_parts(__doc__, [lhcii, trimer, antenna, bath, disorder, gradients])

@@ -129,22 +129,36 @@ def twelve_qubits() -> None:
     row("each further gradient", gradient, gradient / unit, "")
 
 
-def small_systems() -> None:
-    """Time the gradients of which a search takes thousands."""
-    header("Problem", "ms", "Times the final goal's time")
-    final = qh.ControlProblem(fed_chain(), 2 * np.pi / 6, 20, 0.5, [(1, 2), (2, 3), (3, 4)])
-    u = sine_pulse(final, 0.5)
-    seconds = [gradient_seconds(final.replace(goal=goal), u) for goal in ("final", "steady")]
-    row("fed chain, 20 slots, final", 1000 * seconds[0], 1.0)
-    row("fed chain, 20 slots, steady", 1000 * seconds[1], seconds[1] / seconds[0])
+def steady() -> None:
+    """Time a gradient of the steady goal beside one of the final goal."""
+    two = [(2, 3), (3, 4)]
+    problems = {
+        "fed chain, 20 slots": qh.ControlProblem(fed_chain(), np.pi / 3, 20, 0.5, [(1, 2), *two]),
+        "FMO, 21 edges, 10 ps": papers_problem(),
+        "FMO, 2 edges, 10 ps": papers_problem(edges=two),
+        "FMO, 2 edges, 2 ps": papers_problem(edges=two, T=2, slots=100),
+    }
+    header("Problem", "Final, ms", "Steady, ms", "Ratio")
+    for name, problem in problems.items():
+        u = sine_pulse(problem, min(problem.u_max, 5.0))
+        final, periodic = (
+            gradient_seconds(problem.replace(goal=goal), u) for goal in ("final", "steady")
+        )
+        row(name, 1000 * final, 1000 * periodic, periodic / final)
+
+
+def stiff() -> None:
+    """Time one slot of FMO with rates up to 1000 cm⁻¹, of which a search takes thousands."""
     model, noises = noisy_fmo()
-    stiff = qh.ControlProblem(model, 5, 1, 1000, controls=noises, backend="general")
     u = np.linspace(100, 1000, len(noises))[:, None]
-    row("FMO, one slot of rates up to 1000 cm⁻¹", 1000 * gradient_seconds(stiff, u), "")
+    header("Static dephasing", "ms")
+    for backend in "site", "general":
+        problem = qh.ControlProblem(model, 5, 1, 1000, controls=noises, backend=backend)
+        row(f"{backend} back end", 1000 * gradient_seconds(problem, u))
 
 
 if __name__ == "__main__":
     if hasattr(os, "sched_setaffinity"):  # JAX has no setting for its threads
         os.sched_setaffinity(0, [max(os.sched_getaffinity(0))])
     with threadpool_limits(1):
-        run_parts(__doc__, [fmo, four_qubits, twelve_qubits, small_systems])
+        run_parts(__doc__, [fmo, four_qubits, twelve_qubits, steady, stiff])

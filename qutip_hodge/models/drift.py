@@ -43,6 +43,9 @@ class Drift:
     ``H`` and ``c_ops`` are in a form that can be saved, and ``generator`` is their constant part.
     """
 
+    #: That of its input. A sample keeps its nominal model's, whose rounding it still holds.
+    _tolerance = DOUBLE_TOLERANCE
+
     def __init__(
         self,
         H: Any,
@@ -156,7 +159,8 @@ class Drift:
             if name == "H" or term.issuper
         }
         scale = max(map(peak, linear.values()))
-        tolerance = max(map(tolerance_of, linear.values())) if is_checked else float("inf")
+        self._tolerance = max(self._tolerance, *map(tolerance_of, linear.values()))
+        tolerance = self._tolerance if is_checked else float("inf")
         names = " with ".join(linear)
         H = sparse.csr_array((self.size,) * 2, dtype=complex) if self.H.issuper else linear.pop("H")
         generator = dataclasses.replace(from_hamiltonian(H), jumps=self._jumps)

@@ -261,6 +261,11 @@ class TransportModel(Frozen, Tabular):
         """Return the model with each single system, baths and all, changed."""
         return change(self)
 
+    @property
+    def has_superoperators(self) -> bool:
+        """Whether the drift has a part that is not known to be of Lindblad's form."""
+        return any(each.superoperator is not None for each in self.nominal._drift.patterns())
+
     def with_hamiltonian(self, H: Any) -> "TransportModel":
         """Return the model with another H. It shares all the rest, as samples do."""
 

@@ -220,4 +220,7 @@ def as_density_matrix(name: str, value: Any, space: Space = None) -> qt.Qobj:
             f"{name} is no density matrix: it has the negative eigenvalue {lowest:.3g}. "
             "Give a ket or a positive operator."
         )
+    if lowest < -_STATE_TOLERANCE / 2:  # which a later check, in double precision, could refuse
+        lift = -lowest * (np.diff(matrix.indptr) > 0)
+        matrix, trace = matrix + sparse.diags_array(lift), trace + float(lift.sum())
     return state if abs(trace - 1) < 1e-12 else fixed_operator(matrix / trace, space_of(state))

@@ -91,6 +91,25 @@ def test_single_precision_is_judged_as_such_and_then_made_exact(seed, wrap):
         assert all(part.decay is None for part in varying.parts)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_what_was_taken_in_single_precision_passes_every_later_check(seed, tmp_path):
+    H, rho, ket = in_single_precision(seed)
+    pure = np.outer(ket, ket.conj())
+    assert np.linalg.eigvalsh((pure + pure.conj().T).astype(complex) / 2)[0] < -1e-9
+    generator = qt.liouvillian(qt.Qobj(H), [qt.Qobj(rho)])
+    rounded = qt.Qobj(generator.full().astype(np.complex64), dims=generator.dims)
+    drifts = H, H - 1j * pure, rounded, [qt.Qobj(H), [qt.Qobj(pure), "sin(t)"]]
+    models = [qh.TransportModel(drift, [], pure, rho) for drift in drifts]
+    for model in [*models, qh.site_network(H, pure, {1: 1})]:
+        value = qh.ControlProblem(model, 0.3, 1, 1).efficiency()
+        ensemble = qh.disordered(model, 1e-9, 2, coupling_sigma=1e-9)
+        qh.save([model, ensemble], tmp_path / "models.npz")
+        for again in [*qh.load(tmp_path / "models.npz"), model.replace(c_ops=model.c_ops)]:
+            assert qh.ControlProblem(again, 0.3, 1, 1).efficiency() == pytest.approx(
+                value, abs=1e-8
+            )
+
+
 def test_the_same_errors_are_slips_in_double_precision():
     H, rho, ket = (each.astype(complex) * (1 + 1e-6 / 3) for each in in_single_precision(0))
     for changes in {"H": H}, {"rho0": rho}, {"rho0": ket}, {"H": np.eye(6, k=1) + 1e6 * np.eye(6)}:

@@ -141,7 +141,7 @@ def _losses(why: "Explanation") -> list[str]:
     places = [f"{_node(why, node)} ({_amount(why.lost[node])})" for node in main]
     if sum(why.lost[node] for node in main) < (1 - _LEAST_SHARE) * total:
         places.append("others" if places else "many nodes")
-    verb = "waits" if why.goal == "steady" else "ends"
+    verb = ("wait" if why.goal == "steady" else "end") + "s" * (total <= 1)
     return [f"Off the target, {_amount(total)} {verb} on {_joined(places)}."]
 
 

@@ -133,6 +133,11 @@ def check_columns(results: Sequence[GrapeResult]) -> dict[str, list[float | None
     return {name: cells for name, cells in columns.items() if any(c is not None for c in cells)}
 
 
+def early_end(results: Sequence[GrapeResult]) -> str | None:
+    """Return why the call that gave these results ended early, if it did."""
+    return next((each.stop_reason for each in results if each.stop_reason in CUT_SHORT), None)
+
+
 def limit_note(results: Sequence[GrapeResult]) -> list[str]:
     """Return notes on the results that stopped at a limit, if any did."""
     reasons = [result.stop_reason for result in results]

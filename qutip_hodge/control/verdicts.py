@@ -4,8 +4,11 @@ from collections.abc import Sequence
 from dataclasses import asdict, replace
 from typing import Any
 
+import numpy as np
+
 from .._base.warning import warn
 from .._jobs.runner import Runner
+from ..dynamics.states import density_matrices
 from ..models.model import TransportModel
 from ..pulses.control import format_controls
 from ..pulses.pulse import Pulse
@@ -16,6 +19,8 @@ from .scoring import FRESH_SAMPLES, Score, efficiencies_on
 
 _TOLERANCE = 1e-3  # of the target's size
 _FLAT = 1e-12
+_NEGATIVE = 0.01  # an eigenvalue of ρ; a Redfield tensor often leaves a little less
+_MOST_STATES_CHECKED = 64
 #: For each of a model's stricter forms: the result's field, and the warning with its remedy.
 _STRICTER = {
     "deeper": (
@@ -60,6 +65,8 @@ def results_of(
         gaps = [getattr(r, field) - r.efficiency for r in results if getattr(r, field) is not None]
         if abs(gap := max(gaps, key=abs, default=0.0)) > _TOLERANCE * problem.model.target_unit:
             warn(f"{message.format(gap)}, or quote {field} beside the efficiency.")
+    if results:
+        _warn_if_unphysical(max(results, key=lambda result: result.efficiency))
     return [
         replace(result, stop_reason=NO_PATH)
         if has_none and result.stop_reason not in CUT_SHORT
@@ -90,6 +97,26 @@ def warn_of_no_path(problem: ControlProblem) -> None:
         f"({format_controls(problem.controls, most=6)}), leave a gap between rho0 and it, so no "
         "pulse can raise η. Add a control that bridges the gap, or check rho0 and the target."
     )
+
+
+def _warn_if_unphysical(result: GrapeResult) -> None:
+    """A generator not of Lindblad's form can make probabilities negative, which a pulse may use."""
+    model, faults = result.problem.model.nominal, []
+    if not model.has_baths and not model.has_superoperators:
+        return
+    lowest, highest = model.target_range
+    excess = max(result.efficiency - max(highest, 0), min(lowest, 0) - result.efficiency)
+    if excess > _TOLERANCE * model.target_unit:
+        faults.append(f"η = {result.efficiency:.4g} is beyond what any state gives the target")
+    elif not model.has_baths and model.size <= _MOST_STATES_CHECKED:
+        states = density_matrices(model, result.pulse, result.problem.goal)
+        least = min(np.linalg.eigvalsh(rho).min(initial=0) for rho in states)
+        faults += [f"ρ reaches the eigenvalue {least:.2g}"] * bool(least < -_NEGATIVE)
+    for fault in faults:
+        warn(
+            f"The result is not physical: {fault}. The model's equation does not keep ρ positive "
+            "under this pulse. Lower u_max; or use a secular tensor, or baths at a greater depth."
+        )
 
 
 def _has_no_path(result: GrapeResult) -> bool:

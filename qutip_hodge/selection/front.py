@@ -17,7 +17,7 @@ from ..control.jobs import as_run, best, checked_target, warn_if_unreached
 from ..control.objective import Objective
 from ..control.optimizer import Options, Run, Settings, optimize, prepare
 from ..control.problem import ControlProblem
-from ..control.result import GrapeResult, check_columns, limit_note
+from ..control.result import GrapeResult, check_columns, early_end, limit_note
 from ..pulses.control import format_controls
 from .effort import brief, has_one_broad_optimum
 
@@ -38,9 +38,15 @@ class ParetoFront(Tabular, Sequence[GrapeResult]):
     results : tuple of GrapeResult
         The points, which ``front[i]`` and iteration also give. The first has no control, or
         the least that ``u_min`` allows.
+    stop_reason : str or None
+        Why the call ended early, if it did.
     """
 
     results: tuple[GrapeResult, ...]
+
+    @property
+    def stop_reason(self) -> str | None:
+        return early_end(self)
 
     def __getitem__(self, index: Any) -> Any:
         return self.results[index]

@@ -13,7 +13,7 @@ from ..control.campaign import Callback, Campaign
 from ..control.jobs import Job, best
 from ..control.optimizer import Options, Run, optimize, prepare
 from ..control.problem import ControlProblem
-from ..control.result import GrapeResult, check_columns, limit_note
+from ..control.result import GrapeResult, check_columns, early_end, limit_note
 from ..flows.decomposition import HodgeParts, hodge
 from ..flows.flow import Flow
 from ..pulses.control import format_controls
@@ -56,6 +56,8 @@ class TopK(Tabular, Mapping[int, GrapeResult]):
     parts : dict
         The `HodgeParts` of each size's integrated current, of size 0 (no control) and of "full",
         all on one graph.
+    stop_reason : str or None
+        Why the call ended early, if it did.
     """
 
     results: dict[int, GrapeResult]
@@ -71,6 +73,10 @@ class TopK(Tabular, Mapping[int, GrapeResult]):
         """For each size, the share of full control's gain that it keeps; NaN if there is none."""
         start = self.uncontrolled_efficiency
         return {k: retention(self[k].efficiency, start, self.full.efficiency) for k in self}
+
+    @property
+    def stop_reason(self) -> str | None:
+        return early_end([*self.values(), self.full])
 
     def __getitem__(self, size: int) -> GrapeResult:
         if size not in self.results:

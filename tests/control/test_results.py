@@ -105,3 +105,28 @@ def test_a_target_is_judged_by_the_range_of_the_models_own():
         qh.grape(problem.replace(model=two_levels(1e-15)), target_efficiency=1e-13)
     with pytest.raises(ValueError, match="goal must be one of"):
         qh.score_pulse(problem.model, problem.pulse(), goal="best")
+
+
+def redfield(sec_cutoff):
+    H = qt.Qobj([[1, 0.5, 0], [0.5, 0, 0.3], [0, 0.3, -0.5]])
+    spectrum = qt.coefficient(lambda t, w: 0.2 * (w > 0) + 0.05 * (w < 0), args={"w": 0})
+    a_ops = [(qt.fock_dm(3, site), spectrum) for site in range(3)]
+    tensor = qt.bloch_redfield_tensor(H, a_ops, fock_basis=True, sec_cutoff=sec_cutoff)
+    return qh.TransportModel(tensor, [], qt.basis(3, 0), qt.basis(3, 2))
+
+
+@pytest.mark.filterwarnings("ignore:The system takes some")
+def test_a_pulse_that_uses_a_tensors_loss_of_positivity_is_called_unphysical():
+    problem = qh.ControlProblem(redfield(-1), 3, 6, 0.5, goal="steady")
+    with pytest.warns(UserWarning, match="not physical.*secular"):
+        qh.grape(problem, max_iterations=60)
+    assert 0 < qh.grape(problem.replace(model=redfield(0.1)), max_iterations=60).efficiency < 1
+
+
+def test_a_negative_eigenvalue_is_found_where_the_efficiency_looks_right():
+    backwards = -0.1 * qt.lindblad_dissipator(qt.sigmaz())
+    model = qh.TransportModel(qt.sigmax(), [backwards], qt.basis(2, 0), qt.basis(2, 1))
+    least = qt.mesolve(qt.liouvillian(model.H) + backwards, model.rho0, [0, 0.8]).final_state
+    with pytest.warns(UserWarning, match=f"eigenvalue {least.eigenenergies()[0]:.2g}"):
+        result = qh.grape(qh.ControlProblem(model, 0.8, 2, 1e-9), **SHORT)
+    assert 0.4 < result.efficiency < 0.6

@@ -64,6 +64,7 @@ def test_top_k_and_the_front(calls):
     for result in *table.values(), table.full, *front:
         assert_honest(result)
     assert list(table) == [1, 3]
+    assert table.stop_reason == front.stop_reason == "callback"
 
 
 def test_a_ranking_that_never_moved_falls_back_on_the_ideal_one():
@@ -75,6 +76,7 @@ def test_a_ranking_that_never_moved_falls_back_on_the_ideal_one():
 
 def test_the_least_fluence_still_reaches_its_target():
     front = qh.pareto_front(PROBLEM, [0.1, 10], **SHORT)
+    assert front.stop_reason is None
     target = (front[1].efficiency + front[2].efficiency) / 2
     result = front.least_fluence(target, **after(3))
     assert_honest(result)

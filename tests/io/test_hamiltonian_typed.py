@@ -372,6 +372,8 @@ def test_small_energies_with_no_name_need_the_layout(read):
     {
         "changed": f"E = np.array({E.tolist()}) + shift\nJ = {nested(J)}",
         "by name": json.dumps({"energies": dict(zip(NAMES, E, strict=True)), "J": J.tolist()}),
+        "in a comment": f"# energies: {lines([E])}\n{lines(J)}",
+        "in a column below": f"{lines(J)}\n\n{lines(E[:, None])}",
         "too few": f"site_energies = [310, 480, 190]\nJ = {nested(J)}",
     },
 )

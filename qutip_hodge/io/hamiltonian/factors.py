@@ -1,34 +1,50 @@
 """Text that changes the numbers: a numeric factor is worked out, and all else is refused."""
 
 import re
+from itertools import filterfalse
 
 from .cells import REAL, quoted
 from .grid import Aside, Kind
-from .names import hamiltonian_rank
-from .units import without_units
+from .names import FACTOR, OFFSET, hamiltonian_rank
+from .units import opens_with_other_quantity, without_units
 
 _TERM = re.compile(
     rf" ?(?:\.?([*/×·x]))? ?([+-]?) ?(?:(@)|({REAL})(?: ?(?:\^|\*\*|\*\^) ?([+-]?\d{{1,2}}))?)"
 )
 _INNERMOST = re.compile(r"\(([^()@]*)\)")
-_POWER = r"(?:10+(?![\d.])|1(?:\.0*)?e[+-]?\d|0\.0*1\b)"
+_EXPONENTIAL = r"(?:10\s?(?:\^|\*\*)\s?\(?[+-]?\d+|1(?:\.0*)?e[+-]?\d+)"
+_POWER = rf"(?:{_EXPONENTIAL}|10+(?:\.0*)?(?![\d.])|0\.0*1\b)"
+_SUPERSCRIPTS = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789")
+_KEY_AND_VALUE = r"^\W*{}(?:\sis)?[\s\"':=,;]+"
+# No title or comment may hold these. "¤" stands for a unit.
 _SCALING = re.compile(
-    rf"(?<![\w.*])(?<!\d )(?:[×*] ?\(?\.?\d|x ?{_POWER})|[a-z)\]] ?(?:×|/ ?(?={_POWER})) ?\d"
-    r"|\b(?:times|(?:multipl|divid|scale)\w*(?: \w+){0,4} (?:by|with)(?: a factor(?: of)?)?) \.?\d"
-    rf"|\b(?:units?|factor)(?: of|:| ?=) ?{_POWER}|[(\[]10 ?\^|\bin (?:hundreds|thousands)\b"
-    r"|^\W*(?:(?:energy|common|overall|unit)[ _])?(?:scal(?:e|ing)[ _]?)?"
-    r"(?:scal(?:e|ing)|(?:pre)?factor|multiplier)(?: is)?[\s\"':=,;]+"
-    r"(?!1(?:\.0*)?(?![\d.e]))-?\.?\d",
-    re.IGNORECASE,
+    rf"""(?<![\w.*])(?<!\d\ )(?:[×*÷]\ ?\(?\.?\d|[x·]\ ?{_POWER})     # × 100, but not 7 × 7
+    |(?!\bw/)[a-z)\]¤]\ ?(?:×\ ?\d|/\ ?{_POWER})|^\W*/\ ?{_POWER}\W*$ # H/100
+    |^\W*(?:\w+\ ?=\ ?)?(?:{_POWER}|[\d.]+)\ ?[*×x]$                  # 100 *
+    |^\W*(?:{_EXPONENTIAL}\W*$|{_POWER}\ ?H\b)|[(\[]10\ ?\^           # 1e2
+    |(?:\bin|[(\[×])\ ?{_POWER}\ ?¤|10\^-?\d+\ ?¤                     # in 100 cm-1
+    |\b(?:units?|factor)(?:\ of|:|\ ?=)\ ?{_POWER}
+    |\bunits\ of\ (?:[\d.]+\ ?¤|(?-i:[JVΔ])\b|ħ|hbar|k_?b?\ ?T\b)     # in units of J
+    |\btimes\ \.?\d|\b{_POWER}\ times\ (?:smaller|larger|too)|\bin\ (?:hundreds|thousands)\b
+    |\b(?:multipl|divid|scale)\w*(?:\ \w+){{0,4}}\ (?:by|with)(?:\ a\ factor(?:\ of)?)?
+        \ (?:\.?\d|(?:a\ |one\ )?(?:ten|hundred|thousand)\b)
+    |{_KEY_AND_VALUE.format(FACTOR)}(?!1(?:\.0*)?(?![\d.e]))-?\.?\d   # scale: 100
+    """,
+    re.IGNORECASE | re.VERBOSE,
 )
+# A comment may hold these, but a bare line may not.
 _OPERATOR = re.compile(
-    r"^[\])} ]*(?:\.?[*/×^+]|- ) ?(?:[\d(.]|[\w.]+(?:$|[(;*]))|[\w)\]] \.?[*/×+]$"
-    r"|[\w)]\.?[*×] ?[\[({]+$|\d\.?[*×]$"
-    r"|^(?:[\d.]+ ?[*×] ?\w+|\w+ ?[*×/] ?[\d.e]+) ?[=:]$"
-    r"|^[\])}][\])};, ]*$|^\W*(?:(?:energy|diagonal)[ _])?(?:offset|shift)[\s\"':=,;]+-?[1-9]",
-    re.IGNORECASE,
+    rf"""^[\])}}\ ]*(?:\.?[*/×^+]|-\ )\ ?(?:[\d(.]|[\w.]+(?:$|[(;*]))  # * cm2au
+    |[\w)\]]\ \.?[*/×+]$|[\w)]\.?[*×]\ ?[\[({{]+$|\d\.?[*×]$|=\ ?-$   # cm2au *
+    |^(?:[\d.]+\ ?[*×]\ ?\w+|\w+\ ?[*×/]\ ?[\d.e]+|-H\w*)\ ?[=:]$     # H/2 =
+    |^[\])}}][\])}};,\ ]*$                                            # the end of a literal
+    |^(?:H\ [-+]|add)\ \d|{_KEY_AND_VALUE.format(OFFSET)}-?[1-9]      # offset: 12000
+    """,
+    re.IGNORECASE | re.VERBOSE,
 )
-_BESIDE = re.compile(r"(?<!\S)(?:[\d.e+-]*\d ?[*×] ?(?!$)|[*×/+] ?[\d(]|\* ?[a-z]\w*$|x ?10+$)")
+_BESIDE = re.compile(
+    r"(?<!\S)(?:[\d.e+-]*\d ?[*×] ?(?!$)|[*×/+] ?[\d(]|\* ?[a-z]\w*$|x ?10+$|-[JVH](?:_?ij)?\b)"
+)
 _CHANGE = re.compile(r"[> ]*([\w.]+) ?(?:[(\[].*[)\]] ?=|\.?[-+*/]=|=.*\b\1\b)")
 
 
@@ -76,15 +92,18 @@ def changes_numbers(aside: Aside) -> bool:
     """Tell whether text that would be skipped is more than a plain title or comment."""
     if aside.kind in (Kind.OTHER, Kind.NAME):
         return False
-    text = without_units(" ".join(aside.text.split()))
+    clauses = re.split(r"(?<=[,;.] )", " ".join(aside.text.replace("$", "").split()))
+    text = without_units("".join(filterfalse(opens_with_other_quantity, clauses)), "¤")
+    text = re.sub(r"(?<=10)⁻?[⁰¹²³⁴-⁹]+", lambda m: "^" + m[0].translate(_SUPERSCRIPTS), text)
     if aside.kind is Kind.LABEL:
         # x10 may be the tenth of the sites x1, x2 and so on.
         is_site = re.search(r"\bx9\b|^x10$", text)
-        return not is_site and bool(_SCALING.search(text) or _BESIDE.search(text))
+        return not is_site and bool(_SCALING.search(text) or _BESIDE.search(text.replace("¤", "")))
     if _SCALING.search(text):
         return True
     if aside.kind is Kind.COMMENT or text[:1] == text[-1:] == "*":
         return False
+    text = text.replace("¤", "")
     change = _CHANGE.match(text[:200])
     is_changed = change and hamiltonian_rank(change[1]) and re.search(r"=.*\w", text[:200])
     return bool(is_changed or _OPERATOR.search(text))

@@ -103,10 +103,11 @@ class Grid:
         for row in self.rows:
             if row.line in used and not row.is_comment and not any(map(is_text, row.cells)):
                 continue
-            parts, kind = [spelled(cell) for cell in row.filled()], Kind.TITLE
+            parts = [spelled(cell) if cell == cell else "-" for cell in row.filled()]
+            kind = Kind.TITLE
             if row.line in used and not row.is_comment:
                 kind = Kind.LABEL
-                if not {"*", "×", "/", "+", "x"}.intersection(parts):
+                if row.is_data() and not {"*", "×", "/", "+", "x"}.intersection(parts):
                     parts = [spelled(cell) for cell in row.cells if is_text(cell)]
             # Phrases were parted by a comma; single words, as in "Unit,eV", belong together.
             text = (", " if all(" " in part for part in parts) else " ").join(parts)

@@ -16,11 +16,12 @@ _COUPLING = re.compile(
 _LABELS = re.compile(
     r"(?:(?:site|pigment|state)_?)?(?:labels|names|order)|sites|pigments|basis|index", re.IGNORECASE
 )
-#: Keys and variables that say how to take the numbers.
-SETTING = (
-    r"(?:(?:energy|hamiltonian|h|coupling|diagonal)[_ ]?)?"
-    r"(?:units?|offset|shift|scal(?:e|ing)(?:[_ ]?factor)?|(?:pre)?factor|multiplier)"
-)
+_OF_THE_MATRIX = r"(?:(?:energy|hamiltonian|h|coupling|diagonal|common|overall|units?)[_ ]?)?"
+_SCALE = r"(?:scale|scaling|conversion)(?:[_ ]?factor)?|(?:pre)?factor|multiplier"
+FACTOR = rf"{_OF_THE_MATRIX}(?:{_SCALE})"
+OFFSET = rf"{_OF_THE_MATRIX}(?:offset|shift)"
+#: Keys and variables that say how to take the numbers, or may do so in prose.
+SETTING = rf"(?:{_OF_THE_MATRIX}units?|{FACTOR}|{OFFSET}|description|comment|notes?|title)"
 _HAMILTONIAN = re.compile(r"(?<![A-Za-z])(?:H(?:s|sys|e|el|exc?|mat|fmo)?|h|[Hh]am)(?![a-z])")
 _SOMETHING_ELSE = re.compile(
     r"(?<![a-z])(?:rho|ρ|densit|dipole|position|coord|dist(?:ance|s?\b)|rates?\b|overlap|dims\b"
@@ -56,7 +57,7 @@ def names_list(name: str) -> bool:
 
 
 def names_setting(name: str) -> bool:
-    """Tell whether a name is that of a unit, a factor or an offset."""
+    """Tell whether a name is that of a unit, a factor, an offset or a remark."""
     return bool(re.fullmatch(SETTING, name, re.IGNORECASE))
 
 

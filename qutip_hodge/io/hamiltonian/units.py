@@ -23,6 +23,7 @@ _UNSUPPORTED = (
     r"hartrees?|rydbergs?|k(?:j|cal) ?(?:/ ?)?mol|[kmg]?hz|[kuµμ]ev|joules?|rad ?/ ?[fn]?s"
     rf"|[fn]s{_INVERSE}|atomic units|a\.u\.|2 ?(?:pi|π) ?[*×x]? ?thz"
     r"|(?:micro|kilo|mega|giga|mu) ?(?:ev|electron ?volts?|hertz)|rad(?:ian)? per (?:femto|nano)"
+    r"|(?-i:kK)|(?:hecto|kilo) ?(?:per|kayser)|per met(?:er|re)"
 )
 _UNIT = re.compile(
     r"(?<![^\W\d])(?:"
@@ -33,23 +34,21 @@ _UNIT = re.compile(
 _DECLARATION = re.compile(r"\bunits? ?[:=] ?\S+", re.IGNORECASE)
 # These are too short, or too usual for lengths, to be taken for a unit of energy anywhere else.
 _DECLARED_UNSUPPORTED = re.compile(
-    r"\b(?:units? ?[:=] ?|(?:energies|energy|hamiltonian|e|h) ?(?:in |[(\[]))"
-    r"(nm|au|ha|eh|ry|k|kelvin)\b",
+    r"(?:\bunits? ?[:=] ?|\b(?:energies|energy|hamiltonian|e|h) ?(?:in |[(\[])"
+    r"|^[#%/! ]*(?:in )?(?=(?-i:nm|au|Ha|Eh|Ry|[Kk]elvin|s\^?-1)$))"
+    rf"(nm|au|ha|eh|ry|k|kelvin|[sm]{_INVERSE})(?!\w)",
     re.IGNORECASE,
 )
 _AFTER_PART = re.compile(
     r"(?:(?:energ|coupling)\w*|\b[EJVε])(?: are)?(?: in)?[ :(\[/]*$", re.IGNORECASE
 )
 _AFTER_NUMBER = re.compile(r"(?<![\w.])[\d.]*\d ?$")
-_AFTER_FACTOR = re.compile(
-    r"(?:(?:\bin|units of|[(\[×]) ?(?:10+|1e-?\d)|10 ?(?:\^-?\d|-?[²³⁴])) ?$"
-)
 _OTHER_QUANTITY = re.compile(
     r"\brates?\b|dephasing|dipole|position|coordinate|distance|temperature|reorgani[sz]ation \w+"
     r"|width|lifetime|disorder|cut-?off|gamma|\bbath\b",
     re.IGNORECASE,
 )
-_OUR_QUANTITY = re.compile(r"hamiltonian|energ|coupling|matrix", re.IGNORECASE)
+_OUR_QUANTITY = re.compile(r"hamiltonian|energ|coupling|interaction|matrix", re.IGNORECASE)
 _NAME_ENDING = re.compile(r"_(?:(cm|wn)|(au))(?![a-z\d^-])", re.IGNORECASE)
 # One hartree and one rad/fs in rad/ps, to which scripts often convert.
 _OTHER_SIZES = (41341.37, 1000.0)
@@ -64,9 +63,15 @@ def canonical_unit(unit: str) -> str:
     raise ValueError(f"unit= (--unit) must be one of {_CHOICES}, not {unit!r}")
 
 
-def without_units(text: str) -> str:
-    """Return a text with its energy units taken out."""
-    return _UNIT.sub("", text.replace("−", "-").replace("⁻¹", "-1"))
+def without_units(text: str, mark: str = "") -> str:
+    """Return a text with its energy units taken out, or replaced by a mark."""
+    return _UNIT.sub(mark, re.sub(r"(?<!10)⁻¹", "-1", text.replace("−", "-")))
+
+
+def opens_with_other_quantity(clause: str) -> bool:
+    """Tell whether a clause is about something like the dipoles or the bath, and only that."""
+    other = _OTHER_QUANTITY.match(clause.lstrip("#%/! "))
+    return bool(other and not _OUR_QUANTITY.search(other.string, other.end()))
 
 
 def unit_in_name(name: str) -> bool:
@@ -133,10 +138,6 @@ def _mentions(texts: Iterable[str]) -> tuple[set[tuple[str, bool]], list[str]]:
             doubts.append(clause)
         for match in matches:
             before = clause[max(0, match.start() - 30) : match.start()]
-            if _AFTER_FACTOR.search(before):
-                raise ValueError(
-                    f"{quoted(clause)} scales the unit; save the numbers in one of {_CHOICES}"
-                )
             if not _AFTER_NUMBER.search(before):
                 statements.add((_name(match) or match[0], bool(_AFTER_PART.search(before))))
             elif _name(match) != "cm-1":

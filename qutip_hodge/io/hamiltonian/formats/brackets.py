@@ -15,7 +15,7 @@ _BLOCKS = ('"""', '"""'), ("'''", "'''"), ("#=\\s", "=#")
 _FOREIGN_BLOCKS = (r"\(\*(?!\))", r"\*\)"), (r"/\*", r"\*/"), (r"%\{[ \t]*\n", r"%\}")
 # Before a lone number or MatrixForm, these marks are operators.
 _FOREIGN_COMMENT = r"|(?<![\w!])!(?!=).*|(?:%|//)(?! ?(?:[\d.]+|N|MatrixForm)[ ;]*$).*"
-_MATRIX_STRING = re.compile(r"""(?<=mat\(|rix\()("{3}|["'])([-+\d\s.,;ej]++)\1""")
+_MATRIX_STRING = re.compile(r"""(?<=mat\(|rix\()("{3}|'{3}|["'])([-+\d\s.,;ej]++)\1""")
 _BRACKET = re.compile(r"[\[\](){}]")
 _IN_A_TITLE = re.compile(r"(?<=[a-zA-Z] )\([a-zA-Z][\w .]{0,80}\n")
 _CLOSERS = {"[": "]", "(": ")", "{": "}"}
@@ -101,6 +101,7 @@ class Source:
             mask += [code[-2], hidden]
             position = match.end()
         self.code, self.mask = ("".join(parts) + text[position:] for parts in (code, mask))
+        self.code_lines = self.code.split("\n")
         self.root = Group(self.mask, -1, len(text) + 1, is_closed=True)
         #: Closing brackets that close nothing.
         self.strays: list[int] = []

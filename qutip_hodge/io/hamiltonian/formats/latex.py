@@ -36,6 +36,7 @@ _RESPELLED = [
         r"\\textminus ?|\\textendash ?|-{2,3}": "-",
         r"\\(?:times|cdot)(?![a-z])": "×",
         r"\\(?:tothe|textsuperscript)": "^",
+        r"\{(?=e-?\d+\})": "{1",
         r"\\(?:SI|qty)\{([^{}]*)\}": r"\1 ",
         r"\\([a-zA-Z]+)\{": r" \1 ",
         r"\\([a-zA-Z]+)": r" \1",

@@ -13,8 +13,8 @@ from .brackets import Group, Source
 
 #: Functions and methods that leave a matrix's numbers as they are.
 WRAPPER = (
-    r"(?:\w+\.)*(?:(?:as)?array|Array|(?:as|cs[rc]_)?matrix|Matrix|mat|Qobj|tensor|DataFrame|N"
-    r"|Hermitian|Symmetric|MatrixForm|SparseArray|sparse|full|double)(?:\{[\w, {}]*\})?"
+    r"(?:(?!\d)\w+\.)*(?:(?:as)?array|Array|(?:as|cs[rc]_)?matrix|Matrix|mat|Qobj|tensor|N"
+    r"|DataFrame|Hermitian|Symmetric|MatrixForm|SparseArray|sparse|full|double)(?:\{[\w, {}]*\})?"
 )
 _CALLED = re.compile(rf"(?<![\w.])(?:{WRAPPER}\s*|(?:Complex|Float)F?\d*)$")
 NO_CHANGE = re.compile(
@@ -45,6 +45,11 @@ class Literal:
     #: The words before and after it, and where the expression that has them starts and ends.
     words: list[str] = field(default_factory=list)
     span: tuple[int, int] = (0, 0)
+
+    @property
+    def name(self) -> str:
+        """What `sheet=` calls it."""
+        return "/".join(self.path)
 
     def refuse(self, source: Source, position: int, text: str) -> None:
         """Note some text that changes the matrix, unless a flaw is known already."""

@@ -1,60 +1,40 @@
 """From a script, a JSON file or a program's input to the matrices that it spells out."""
 
 import re
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
-from typing import NamedTuple
 
-from ..cells import parse_cell, quoted
-from ..factors import changes_numbers, factor_around, not_applied
+from ..cells import parse_cell
+from ..factors import changes_numbers, not_applied
 from ..grid import Aside, Grid, Kind, Row, Tables, named_tables
 from ..limits import MAX_MATRICES, check_limit
 from ..names import (
     SETTING,
     hamiltonian_rank,
     last_part,
-    names_energies,
     names_list,
     names_something_else,
 )
-from ..units import is_power_of_ten, unit_in_name
 from .brackets import Source
-from .literals import NO_CHANGE, WRAPPER, Literal, find_literals, read_surroundings
+from .literals import Literal, find_literals, read_surroundings
+from .statements import Statements
 
 _LAST_NAME = re.compile(r"(\w[\w ]*?)[\"']?\s*(?:: ?[\w.]+ ?=|<-|[=:])(?!\s*- )[^=:\[]*\Z")
-_NAME = r"(?<![\w.])[^\W\d][\w.]*+"
-_INDEX = r"[\[(][^\n=]{0,100}[\])](?:\.\w+)?"
-_STATEMENT = re.compile(
-    rf"(?P<name>{_NAME})(?P<part> ?{_INDEX})?(?:(?P<among>(?=(?:, ?\w+){{1,5}} *=(?!=)))"
-    r"|[ \t]*+(?P<by>\.?[-+*/^@]{0,2})(?:=(?!=)|<-))|\breturn\b"
-    r"|(?:fill_diagonal\(|copyto\(|put\(|\.at\(|lmul!\([\w.]*,|\w!\(|\bout ?=|To\[)"
-    rf"\s*(?P<changed>{_NAME})"
-    rf"|(?P<owner>{_NAME})(?:(?<=\.fill)|(?<=\.sort)|(?<=\.resize)|(?<=\.append)|(?<=\.pop)"
-    r"|(?<=[a-z]_))\("
-)
-_SETTING = re.compile(
-    rf"(?<![\w.])[\"']?({SETTING}|description|comment|notes?|title)[\"']?[ \t]*[:=]", re.IGNORECASE
-)
+# JSON spells all but ASCII in this way.
+_ESCAPE = re.compile(r"\\u(?!00[0-7]|[dD][89a-fA-F])([\da-fA-F]{4})")
+_SETTING = re.compile(rf"(?<![\w.])[\"']?({SETTING})[\"']?[ \t]*[:=]", re.IGNORECASE)
 _BARE_NUMBERS = re.compile(r"^[ \t]*+[^\s\[({~=]{0,20}?[-+]?\.?\d[-+\d.,;eE \t*]*+$", re.M)
 _ABOUT_ENERGY = re.compile(r"hamiltonian|energies|couplings|\bunits\b", re.IGNORECASE)
 _ABOUT_THE_FILE = re.compile(r"\b(?:meta\w*|info|header|attrs|general|units)\W*$", re.IGNORECASE)
 _ABOUT_CONSTANTS = re.compile(r"conver|->|→|\b(?:in)?to\b|constant|hbar|boltzmann", re.IGNORECASE)
 
 
-class _Statement(NamedTuple):
-    start: int
-    name: str
-    #: What is assigned to the name, or None if the statement changes it in place.
-    value: str | None
-    text: str
-
-
 def script_tables(text: str, notes: list[str]) -> Tables:
     """Return the literals of a text, or nothing if its numbers are not in literals."""
-    if "[" not in text and "{" not in text and not re.search(r"(?:array|mat|matrix)\(", text):
+    if not re.search(r"[\[{]|(?:array|mat|matrix)\(|= ?\(\s*\(", text):
         return {}
-    source = Source(text)
+    source = Source(_ESCAPE.sub(lambda match: chr(int(match[1], 16)), text))
     # A lone bracket in a title or label opens no literal.
     literals = [
         item for item in find_literals(source, source.root) if item.group.is_closed or not item.flaw
@@ -67,16 +47,16 @@ def script_tables(text: str, notes: list[str]) -> Tables:
     check_limit(len(matrices + lists), MAX_MATRICES, "matrices")
     for literal in matrices + lists:
         read_surroundings(source, literal)
-    matrices = [item for item in matrices if _has_numbers(item) or hamiltonian_rank(_name(item))]
-    beside = [item for item in lists if names_list(_name(item))]
+    matrices = [item for item in matrices if _has_numbers(item) or hamiltonian_rank(item.name)]
+    beside = [item for item in lists if names_list(item.name)]
     # A list with the name of another literal is a row or the diagonal, and no flat matrix.
-    names = Counter(map(_name, matrices + lists))
-    flat = [item for item in lists if _has_numbers(item) and names[_name(item)] == 1]
-    flat = [item for item in flat if hamiltonian_rank(last_part(_name(item)))]
+    names = Counter(item.name for item in matrices + lists)
+    flat = [item for item in lists if _has_numbers(item) and names[item.name] == 1]
+    flat = [item for item in flat if hamiltonian_rank(last_part(item.name))]
     if not matrices + flat:
         return {}
     script = _Script(source, matrices + flat + beside, bare, notes)
-    return named_tables((_name(item), script.grids(item)) for item in script.literals)
+    return named_tables((item.name, script.grids(item)) for item in script.literals)
 
 
 def _may_matter(source: Source, literal: Literal) -> bool:
@@ -92,10 +72,6 @@ def _has_numbers(literal: Literal) -> bool:
     return numbers > 2 and 3 * numbers >= sum(len(row.cells) for row in literal.rows)
 
 
-def _name(literal: Literal) -> str:
-    return "/".join(literal.path)
-
-
 class _Script:
     """What the rest of a file says about each of its literals."""
 
@@ -103,41 +79,18 @@ class _Script:
         self, source: Source, literals: list[Literal], bare: list[re.Match[str]], notes: list[str]
     ) -> None:
         self.source, self.literals, self.bare, self.notes = source, literals, bare, notes
-        self.code_lines = source.code.split("\n")
-        self.statements: dict[str, list[_Statement]] = defaultdict(list)
-        starts = {source.line(literal.span[0]) for literal in literals}
-        for statement in self._statements():
-            is_literal = source.line(statement.start) in starts and "[" in statement.text
-            if not (
-                is_literal and statement.value and re.search(r"[\[{]\s*[-\d\[{]", statement.value)
-            ):
-                self.statements[statement.name].append(statement)
-
-    def _statements(self) -> Iterator[_Statement]:
-        source = self.source
-        for match in _STATEMENT.finditer(source.mask):
-            group = source.enclosing(match.start())
-            if match["among"] is not None and group.opener == "(":
-                continue
-            end = min(group.item(match.end())[1], match.end() + 300)
-            text = source.code[match.start() : max(end, match.end())]
-            name = match["name"] or match["changed"] or match["owner"] or "return"
-            stem = re.sub(r"\.(?:real|imag|flat|data|T)$", "", name)
-            if match["owner"] or match["changed"] or match["part"] or match["by"] or stem != name:
-                stem = name.rpartition(".")[0] if match["owner"] else stem
-                yield _Statement(match.start(), stem, None, text)
-            elif group.opener != "(":
-                yield _Statement(match.start(), name, source.code[match.end() : end], text)
+        self.code_lines = source.code_lines
+        self.statements = Statements(source, literals)
 
     def grids(self, literal: Literal) -> Iterator[Grid]:
         """Yield the one grid of a literal."""
-        flaw = literal.flaw or self._loose_text(literal) or self._later_change(literal)
+        flaw = literal.flaw or self._loose_text(literal) or self.statements.change(literal)
         yield Grid(
             [*self._header(literal), *literal.rows],
             exact=literal.is_matrix,
             factor=literal.factor,
             flaw=flaw,
-            doubt=lambda: self._successor(literal),
+            doubt=lambda: self.statements.successor(literal),
             asides=lambda: self._asides(literal),
             notes=self.notes,
         )
@@ -159,54 +112,6 @@ class _Script:
             if source.mask[position] != ")":
                 line, mark = source.line(position), source.mask[position]
                 return f"the {mark!r} on line {line} closes nothing; complete the matrix"
-        return None
-
-    def _scope_end(self, literal: Literal) -> int:
-        """Return where the function that holds a local variable ends."""
-        line = self.code_lines[self.source.line(literal.span[0]) - 1]
-        indent = len(line) - len(line.lstrip())
-        if not indent or "." in _name(literal):
-            return len(self.source.mask)
-        following = re.compile(rf"^[ \t]{{0,{indent - 1}}}(?:def|function|class) ", re.M)
-        found = following.search(self.source.mask, literal.span[1])
-        return found.start() if found else len(self.source.mask)
-
-    def _later_change(self, literal: Literal) -> str | None:
-        end = self._scope_end(literal)
-        for name in dict.fromkeys(literal.path):
-            for later in self.statements.get(name, []):
-                if literal.group.end <= later.start < end and not _is_copy(later.value, name):
-                    return not_applied(f"line {self.source.line(later.start)}", later.text)
-        return None
-
-    def _successor(self, literal: Literal) -> str | None:
-        """Find a statement that makes the Hamiltonian proper, of which this may be a part."""
-        if not literal.path:
-            return None
-        name, end = literal.path[0], self._scope_end(literal)
-        rank = hamiltonian_rank(_name(literal))
-        word = rf"(?<![\w.]){re.escape(name)}\b"
-        for target, statements in self.statements.items():
-            their_rank = 2 if target == "return" else hamiltonian_rank(target)
-            is_alias = False
-            for other in statements if target != name else []:
-                value = "".join((other.value or other.text).split())
-                if _is_copy(other.value, name) or _adds_energies(value, word):
-                    is_alias = target != "return"
-                    continue
-                if literal.group.end <= other.start < end and (used := re.search(word, value)):
-                    bare = re.sub(rf"{WRAPPER}\(@\)", "@", value.replace(used[0], "@", 1))
-                    factor = factor_around(*bare.split("@", 1))
-                    # H_cm times a constant is the same Hamiltonian in another unit.
-                    has_unit = unit_in_name(name)
-                    is_scaled = factor and (not has_unit or is_power_of_ten(factor))
-                    operator = re.search(r"(?<!\de)[-+]" if has_unit else r"[-+*/]", value)
-                    is_doubt = is_scaled or (operator and their_rank >= max(rank, 1))
-                else:
-                    is_doubt = rank == 0 and their_rank == 2 and target != "return"
-                if is_doubt or (is_alias and (other.value is None or target in value)):
-                    text = quoted(" ".join(other.text.split()))
-                    return f"line {self.source.line(other.start)} has {text}, which is not applied"
         return None
 
     def _settings(self, literal: Literal) -> Iterator[Aside]:
@@ -292,18 +197,5 @@ class _Script:
                 yield Aside(line, code.strip(), Kind.TITLE if is_title else Kind.OTHER)
 
 
-def _adds_energies(value: str, word: str) -> bool:
-    """Tell whether an expression is diag(E) + J, which is what the two lists are read as."""
-    diagonal = r"(?:\w+\.)?[dD]iag\w*[(\[]([\w.]+)[)\]]"
-    total = re.fullmatch(rf"{diagonal}\+{word}|{word}\+{diagonal}", value)
-    return total is not None and names_energies(last_part(total[1] or total[2]))
-
-
 def _is_code(line: str) -> bool:
     return bool(re.search(r"=|\w\(|[\])}],?;?\s*$(?<![a-zA-Z1]\))|\":", line[-500:]))
-
-
-def _is_copy(value: str | None, name: str) -> bool:
-    ending = r",dtype=[\w.]*(?:float|complex)\d*|,dims=[\w\[\],]*|[)\]]"
-    pattern = rf"(?:{WRAPPER}[(\[])*{re.escape(name)}(?:{ending})*+"
-    return bool(re.fullmatch(pattern, NO_CHANGE.sub("", "".join((value or "").split()))))

@@ -9,10 +9,11 @@ import numpy as np
 
 from ..cells import Cell, is_number, quoted, spelled
 from ..factors import changes_numbers, not_applied
-from ..grid import Aside, Grid, Kind, Tables
+from ..grid import Aside, Grid, Kind, Row, Tables
 from ..names import (
     hamiltonian_rank,
     last_part,
+    names_coupling,
     names_energies,
     names_labels,
     names_list,
@@ -26,6 +27,9 @@ from .symmetry import couplings
 _REAL_PART = re.compile(r"(?<![a-z])re(?:al)?$", re.IGNORECASE)
 _IMAGINARY_PART = re.compile(r"(?<![a-z])im(?:ag(?:inary)?)?$", re.IGNORECASE)
 _ENERGIES_GIVEN = re.compile(r"energies\w*[\"']? ?(?:=|: ?(?:[\[{]|-?\d))", re.IGNORECASE)
+_ENERGIES_LISTED = re.compile(
+    r"energies[^:=]{0,20}[:=][ \[]*(?:-?[\d.]++[,; ]++){2}", re.IGNORECASE
+)
 
 
 def choose_reading(
@@ -121,6 +125,10 @@ def _only_rival(outcomes: dict[str, tuple[Grid, Outcome]]) -> str:
     rivals = list(filter(may_be_meant, outcomes))
     filled = [name for name in filled if not names_list(name)] or filled
     rivals = rivals or filled or [*outcomes][:1]
+    # Another program's input may have any number of other matrices, under names of its own.
+    named = [name for name in rivals if hamiltonian_rank(name) or names_coupling(last_part(name))]
+    if len(named) == 1 and last_part(named[0]).lower() == "hamiltonian":
+        rivals = rivals if outcomes[named[0]][0].is_sheet else named
     if len(rivals) > 1:
         names = ", ".join(map(repr, rivals[:30]))
         raise ValueError(f"any of {names} may be meant; pick one with sheet= (--sheet)")
@@ -133,7 +141,7 @@ def _settings(tables: Tables) -> list[Aside]:
         Aside(row.line, f"{name}: {' '.join(map(spelled, row.cells))}", Kind.TITLE)
         for name in filter(names_setting, tables)
         for grid in islice(tables[name], 1)
-        for row in grid.rows[-1:]
+        for row in grid.rows[-1:] or [Row(1, ["unreadable"])]
     ]
 
 
@@ -218,8 +226,12 @@ def _check_no_energies(reading: Reading, text: list[Aside]) -> None:
     places += [
         f"line {aside.line}"
         for aside in text
-        if aside.kind in (Kind.TITLE, Kind.OTHER) and _ENERGIES_GIVEN.search(aside.text)
+        if (aside.kind in (Kind.TITLE, Kind.OTHER) and _ENERGIES_GIVEN.search(aside.text))
+        or _ENERGIES_LISTED.search(aside.text)
     ]
+    loose = [aside.line for aside in text if re.fullmatch(r"(?:\S+ )?-?[\d.]+", aside.text)]
+    if len(loose) == len(reading.matrix):
+        places.append(f"the column from line {loose[0]} on")
     if places:
         raise ValueError(
             f"{places[0]} seems to give site energies, but not as one list with a number for "

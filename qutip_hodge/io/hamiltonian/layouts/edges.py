@@ -7,9 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..cells import is_number, is_text, quoted, spelled, whole_number
+from ..factors import not_applied
 from ..grid import Grid, Row
 from ..limits import MAX_SITES, check_limit
-from ..names import names_coupling, names_energies, names_something_else
+from ..names import FACTOR, names_coupling, names_energies, names_something_else
 from .labels import LARGEST_LABEL
 from .readings import Fit, Misfit, Options, Reading, not_a_number
 from .symmetry import mirror_triangle
@@ -186,8 +187,8 @@ def _value_columns(
                 f"give column= (--column) one of {choices}",
                 fit,
             )
-    elif len(parts[0]) == len(parts[1]) == 1:
-        chosen = parts[0] + parts[1]
+    elif len(real := parts[0] or [n for n in likely if n not in parts[1]]) == len(parts[1]) == 1:
+        chosen = real + parts[1]
     elif len(likely) == 1:
         chosen = likely
     elif (
@@ -208,6 +209,9 @@ def _value_columns(
             "the parts of a complex one re and im",
             fit if is_listed or fit < Fit.FLAWED else Fit.EXACT_SHAPE,
         )
+    for n in set(free).difference(chosen):
+        if re.fullmatch(f"{FACTOR}|sign", named.get(n, ""), re.IGNORECASE):
+            raise Misfit(not_applied(f"column {n + 1}", named[n]), Fit.DOUBTFUL)
     others = ", ".join(
         quoted(named[n]) if n in named else str(n + 1) for n in free if n not in chosen
     )

@@ -1,6 +1,5 @@
 """Gaussian disorder: what varies in a model, and drawing it."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -15,7 +14,7 @@ from .model import TransportModel
 _BYTES_PER_ENTRY = 100  # of a sample's H, in the model and in its back end
 _BYTES_PER_SAMPLE = 10_000
 # A pulse trained on wider disorder has a better worst case, and about the same mean.
-_WIDENING = 1.25
+_WIDENING = 1.15
 _TRAINING_STREAM = (0, 0)  # a fresh stream has one number, and the model's own has none
 
 
@@ -35,15 +34,19 @@ class Disorder:
         return list(shifts.samples(rng.normal(0, shifts.sigma, (samples, len(shifts.sigma)))))
 
     def spread(self, model: TransportModel, samples: int) -> list[TransportModel]:
-        """Return samples that cover a slightly wider distribution evenly, to train on."""
+        """Return samples that cover a slightly wider distribution evenly, to train on.
+
+        Their number is raised to a power of two, since only then are Sobol's points balanced.
+        """
         from scipy.stats import qmc  # which takes a while
 
+        samples = 2 ** (bits := (samples - 1).bit_length())
         shifts, rng = _Shifts(model, self, samples), self._stream(_TRAINING_STREAM)
         normal = rng.normal(size=(samples, len(shifts.sigma)))
         # Sobol's first coordinates are the most even, so they go to what varies most.
         varied = np.argsort(-shifts.sigma, kind="stable")[: qmc.Sobol.MAXDIM]
-        points = qmc.Sobol(len(varied), rng=rng).random_base2(math.ceil(math.log2(samples)))
-        normal[:, varied] = special.ndtri(points[:samples] + 2.0**-31)  # half a cell, so never 0
+        points = qmc.Sobol(len(varied), rng=rng).random_base2(bits)
+        normal[:, varied] = special.ndtri(points + 2.0**-31)  # half a cell, so never 0
         return list(shifts.samples(_WIDENING * shifts.sigma * normal))
 
     def _stream(self, key: tuple[int, ...]) -> np.random.Generator:

@@ -76,7 +76,8 @@ def test_a_seed_draws_couplings_row_by_row_and_then_energies(is_complex):
 def test_training_draws_are_wider_more_even_and_seeded():
     ensemble = qh.disordered(qh.chain(3), [1, 0, 3], samples=96, coupling_sigma=2)
     drawn = shifts(ensemble.training()).real
-    expected = 1.25 * np.pad([[1, 2, 0], [2, 0, 2], [0, 2, 3]], 1)
+    assert len(drawn) == 128
+    expected = 1.15 * np.pad([[1, 2, 0], [2, 0, 2], [0, 2, 3]], 1)
     np.testing.assert_allclose(drawn.std(axis=0), expected, rtol=0.06)
     assert np.all(np.abs(drawn.mean(axis=0)) <= 0.03 * expected)  # 0.1 for independent draws
     np.testing.assert_array_equal(drawn, shifts(ensemble.training()))

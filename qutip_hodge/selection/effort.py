@@ -16,7 +16,7 @@ _FEW_SLOTS = 10
 _OVERHEAD = 4e-4  # of the optimiser
 _OVERHEAD_IN_A_BAND = 4e-4  # for each channel
 # A user waits longer for a dearer problem, though far from in proportion.
-_ALLOWANCE, _AT_COST, _EXPONENT = 23.0, 0.025, 0.33
+_ALLOWANCE, _AT_COST, _EXPONENT = 29.0, 0.025, 0.33
 
 
 def iteration_cost(problem: ControlProblem) -> float:

@@ -33,6 +33,7 @@ _SWAP_ROUNDS = 3
 _ITERATIONS_A_WIDTH = 200  # that a whole search may spend for each set in a round
 _FINALISTS, _FINALS_SHARE = 3, 0.4
 _RACE_SHARE = 0.42  # of the allowance; the rungs above have the rest
+_DIRECT_SHARE = 1.6  # of the same, for a search with no stand-in
 _LEAST_RACE = 1200  # iterations
 _HOPEFUL_SIZES = 3
 
@@ -136,7 +137,7 @@ class Searcher:
         ranked = self._top_k(size)
         self.trials += trials_of([ranked], "ranked")
         cost = self._real.cost(ranked.pulse.controls)
-        affordable = 2 * self._share * allowance(cost) / cost
+        affordable = _DIRECT_SHARE * self._share * allowance(cost) / cost
         explorer = self._explorer(self._real)
         explorer.adopt(ranked.pulse.controls, ranked.pulse)
         self._explore(explorer, size, self._full.pulse, cost, affordable)

@@ -67,6 +67,15 @@ class Piece(NamedTuple):
     values: ComplexArray
 
 
+class Absorption(NamedTuple):
+    """What is known of a system whose every state ends in a few entries that never change."""
+
+    #: Everything else decays at least this fast, whatever the pulse.
+    rate: float
+    #: The places of those entries in a state. Their sum is then the trace, which is kept.
+    ends: slice
+
+
 class Backend(Protocol):
     """The dynamics of one system under fixed controls, over equal slots from 0 to T.
 
@@ -81,6 +90,8 @@ class Backend(Protocol):
     initial_state: State
     #: The costate whose product with a state is Tr(target ρ).
     target: State
+    #: None where the system has no such ends, or they are not known.
+    absorption: Absorption | None
 
     @property
     def reaches_target(self) -> bool:

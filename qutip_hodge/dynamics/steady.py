@@ -9,6 +9,7 @@ one from the periodic state and one from the way there. Each is one ordinary gra
 is zero if the periodic state is unique, and the first if it is an absorbing one.
 """
 
+import math
 import warnings
 from collections.abc import Callable
 
@@ -17,7 +18,7 @@ import numpy as np
 from .._base.checks import FloatArray
 from ..models.generator import Generator
 from ..models.model import TransportModel
-from .backend import Backend, Drive, State
+from .backend import Absorption, Backend, Drive, State
 from .settling import FixedSpace, Settled, settle
 
 # Φ is built where that takes fewer sweeps than two Krylov solves, or next to no time.
@@ -29,6 +30,8 @@ _VALUE_ACCURACY, _GRADIENT_ACCURACY = 1e-10, 1e-8
 _GRADIENT_FLOOR = 100  # times that floor, for the costate, on which the value does not depend
 _WELL_DAMPED = 0.35  # of a mode left after a period; below it GMRES needs some twenty sweeps
 _MOST_SLACK = 1e8
+# Where all is absorbed: the residual that a gradient allows, and the share left in a slow mode.
+_ABSORBED_RESIDUAL, _UNABSORBED = 3e-8, 3e-6
 _PERIOD_TOLERANCE = 1e-5
 _PROBES = np.arange(1, 513) * (5**0.5 - 1) / 2 % 1  # spread evenly, and on no round number
 
@@ -47,6 +50,8 @@ class Steady:
         return float(self._mean_costate(backend, drive) @ state.limit)
 
     def gradient(self, backend: Backend, drive: Drive, rule: str) -> tuple[float, FloatArray]:
+        if backend.absorption is not None:
+            return self._absorbed(backend, backend.absorption, drive, rule)
         settler, mean = self._settler(backend, drive), self._mean_costate(backend, drive)
         state, costate = settler(backend.initial_state, False), settler(mean, True)
         return float(mean @ state.limit), self._paired(backend, state, costate, drive, rule, None)
@@ -62,6 +67,25 @@ class Steady:
     def transient(self, backend: Backend, drive: Drive) -> State:
         """Return the sum over all periods of how far each one's first state is from periodic."""
         return self._settler(backend, drive)(backend.initial_state, False).transient
+
+    def _absorbed(
+        self, backend: Backend, absorption: Absorption, drive: Drive, rule: str
+    ) -> tuple[float, FloatArray]:
+        """Return the value and the gradient where only the way to the ends counts.
+
+        The slowest decay is known, so the solves may stop early. The value is the product of both
+        limits, and its error the product of theirs.
+        """
+        decay = -math.expm1(-absorption.rate * self._T)
+        residual = min(_ABSORBED_RESIDUAL, _UNABSORBED * decay)
+        settler = self._settler(backend, drive)
+        state = settler(backend.initial_state, False, residual)
+        # A multiple of the trace has no gradient, and would swamp what has.
+        rough, worth = float(backend.target @ state.limit), np.zeros_like(backend.target)
+        ends = worth[absorption.ends] = backend.target[absorption.ends] - rough
+        costate = settler(worth, True, residual * np.abs(ends).min() / (np.abs(ends).max() or 1))
+        slopes = backend.gradient(state.transient, costate.limit, drive, rule)[1]
+        return rough + float(costate.limit @ state.limit), slopes
 
     def _paired(
         self,
@@ -84,18 +108,25 @@ class Steady:
 
     def _settler(
         self, backend: Backend, drive: Drive, exact: bool = False
-    ) -> Callable[[State, bool], Settled]:
+    ) -> Callable[..., Settled]:
+        """Return a function of a vector, whether it is a costate, and any residual that will do."""
         size, floor = len(backend.initial_state), self._floor(backend, drive)
         is_cheap = size <= _MOST_ENTRIES and backend.cost(drive.rate) < _CHEAP_SECONDS
         is_damped = size > _FEW_ENTRIES and not is_cheap and self._survival(backend) < _WELL_DAMPED
         if size <= _MOST_ENTRIES and not is_damped:
-            return FixedSpace(backend.transfer(drive), floor).settle
+            space = FixedSpace(backend.transfer(drive), floor)
+            return lambda vector, adjoint, residual=None: space.settle(vector, adjoint)
 
-        def by_krylov(vector: State, adjoint: bool) -> Settled:
+        def by_krylov(vector: State, adjoint: bool, residual: float | None = None) -> Settled:
+            roughness = max(1.0, (residual or 0) / floor / 10)
+
             def apply(vector: State, slack: float) -> State:
-                return backend.advance(vector, drive.loosened(slack), adjoint)
+                return backend.advance(vector, drive.loosened(roughness * slack), adjoint)
 
-            slack = _MOST_SLACK if is_damped else 1.0
+            slack = _MOST_SLACK / roughness if is_damped else 1.0
+            if residual is not None:
+                residual = max(residual, floor)
+                return settle(apply, vector, residual, 10 * residual, slack)
             if adjoint and not exact:
                 return settle(apply, vector, _GRADIENT_FLOOR * floor, _GRADIENT_ACCURACY, slack)
             return settle(apply, vector, floor, _VALUE_ACCURACY, slack)

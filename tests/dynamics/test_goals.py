@@ -110,3 +110,22 @@ def test_a_drift_must_have_the_period_of_the_pulse():
     seen = qt.mesolve(H, model.rho0, times, model.c_ops, e_ops=[model.target], options=options)
     found = qh.ControlProblem(model, np.pi, 1, 1, goal="steady").efficiency()
     assert found == pytest.approx(seen.expect[0][-40:].mean(), abs=1e-7)
+
+
+@pytest.mark.parametrize("loss", [1e-6, 1e-3, 0.3])
+@pytest.mark.parametrize("sites, T", [(7, 12), (7, 0.5), (12, 3)])
+def test_where_all_is_absorbed_the_quick_gradient_is_the_general_one(sites, T, loss):
+    H = qh.random_network(sites, seed=3, energy_range=30, coupling_sigma=3).H.full()[1:-1, 1:-1]
+    H[1, [0, *range(2, sites)]] = H[[0, *range(2, sites)], 1] = 0  # so site 2 can only be lost
+    source = np.diag([1 - 1e-4, 1e-4, *[0] * (sites - 2)])
+    model = qh.site_network(H, source, {sites: 1.0}, dephasing=0.4, recombination=loss)
+    model = model.replace(target=model.target - 0.3 * qt.fock_dm(sites + 2, 0) + model.rho0)
+    controls = {"drain": qh.Control(qt.projection(sites + 2, 0, 3), "rate")}
+    problem = qh.ControlProblem(model, T, 150, 5, [(1, 3)], controls=controls, goal="steady")
+    u = np.random.default_rng(0).uniform(0, [[5], [0.01]], (2, 150))
+    assert problem.evaluator.backends[0].absorption.rate == pytest.approx(loss)
+
+    value, gradient = problem.efficiency_and_gradient(u)
+    expected, slopes = problem.replace(backend="general").efficiency_and_gradient(u)
+    assert value == pytest.approx(expected, abs=1e-8)
+    assert np.all(np.linalg.norm(gradient - slopes, axis=1) < 1e-6 * np.linalg.norm(slopes, axis=1))

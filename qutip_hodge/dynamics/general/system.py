@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from scipy import sparse
 
 from ..._base.checks import FloatArray
-from ..backend import Drive, Entries, Piece, State
+from ..backend import Absorption, Drive, Entries, Piece, State
 from .family import Family
 from .series import Series
 from .squaring import MOST_ENTRIES, Squaring
@@ -28,6 +28,7 @@ class GeneralBackend:
         self.system_rate = own_rate + family.timeline.rate
         self.initial_state, self.target = family.initial_state, family.target
         self.reaches_target = family.reaches_target
+        self.absorption: Absorption | None = None
         self._series, self._squaring = Series(family, drift), Squaring(family, drift)
         self._may_square = family.timeline.is_constant and family.size <= MOST_ENTRIES
 

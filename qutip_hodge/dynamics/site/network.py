@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._base.checks import ComplexArray, FloatArray, IntArray
-from ..backend import Drive, Entries, Piece, State
+from ..backend import Absorption, Drive, Entries, Piece, State
 from ..scratch import scratch
 from . import kernel
 from .arguments import ROOM, Links, Stride
@@ -85,6 +85,10 @@ class SiteBackend:
         if hierarchy is not None:
             self.drift_rate += hierarchy.rate + float(hierarchy.decay.max())
         self.initial_state, self.target = map(self._as_state, (around.rho0, around.target))
+        drained = rates.drains.sum(axis=0)
+        is_kept = np.allclose(drained, -rates.damping.diagonal(), rtol=1e-12, atol=0)
+        absorbs = hierarchy is None and is_kept and drained.min() > 0
+        self.absorption = Absorption(float(drained.min()), slice(-2, None)) if absorbs else None
 
     @functools.cached_property
     def reaches_target(self) -> bool:

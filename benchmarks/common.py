@@ -68,7 +68,8 @@ def baseline() -> float:
     """Return the seconds of one dense evaluation on FMO: the unit of all longer timings."""
     problem = papers_problem()
     with threadpool_limits(1):
-        seconds, _ = timed(dense_gradient, problem, sine_pulse(problem), repeats=3)
+        # The least, since a slow unit would flatter every figure.
+        seconds = min(timed(dense_gradient, problem, sine_pulse(problem))[0] for _ in range(5))
     print(f"The dense baseline takes {seconds:.3f} s.", flush=True)
     return seconds
 

@@ -6,6 +6,7 @@ import os
 import numpy as np
 import qutip as qt
 from common import (
+    baseline,
     dense_gradient,
     edge_operators,
     header,
@@ -69,7 +70,7 @@ def dynamiqs(problem: qh.ControlProblem, u: np.ndarray) -> tuple[float, float]:
 def main() -> None:
     problem = papers_problem()
     u = sine_pulse(problem)
-    dense_seconds, (reference, _) = timed(dense_gradient, problem, u, repeats=5)
+    dense_seconds, (reference, _) = baseline(), dense_gradient(problem, u)
 
     def report(name: str, seconds: float, error: float) -> None:
         row(name, 1000 * seconds, dense_seconds / seconds, f"{error:.0e}")

@@ -1,18 +1,15 @@
 """The time to an answer: searches, a pulse under disorder, and the gradients that they need."""
 
-import contextlib
 import subprocess
 import sys
-import threading
 import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
 
-import psutil
-from common import FOUR, baseline, header, papers_problem, row, run_parts, timed
+from common import FOUR, baseline, header, memory_peak, papers_problem, row, run_parts, timed
 from networks import antenna_network, complex_network, warm_fmo
 
 import qutip_hodge as qh
@@ -33,33 +30,13 @@ SEARCHES: dict[str, Callable[[], tuple[qh.ControlProblem, int] | None]] = {
 }
 
 
-@contextlib.contextmanager
-def family_peak() -> Iterator[list[float]]:
-    """Yield a list whose one entry becomes the most MB that this process and its workers held."""
-    peak, done, own = [0.0], threading.Event(), psutil.Process()
-
-    def watch() -> None:
-        while not done.wait(0.1):
-            with contextlib.suppress(psutil.Error):
-                family = own, *own.children(recursive=True)
-                peak[0] = max(peak[0], sum(each.memory_info().rss for each in family) / 1e6)
-
-    watcher = threading.Thread(target=watch)
-    watcher.start()
-    try:
-        yield peak
-    finally:
-        done.set()
-        watcher.join()
-
-
 def measured(name: str) -> tuple[list[object], float, float] | None:
     """Return the cells of a search's row, its seconds and its peak MB."""
     if (case := SEARCHES[name]()) is None:
         return None
     warnings.simplefilter("ignore", UserWarning)  # of the hierarchy, which the bath's page measures
     problem, k = case
-    with family_peak() as peak:
+    with memory_peak(together=True) as peak:
         start = time.perf_counter()
         found = qh.select_controls(problem, k)
         seconds = time.perf_counter() - start

@@ -7,9 +7,9 @@ import tempfile
 
 from common import (
     baseline,
-    children_peak,
     data_file,
     header,
+    memory_peak,
     papers_problem,
     row,
     run_parts,
@@ -34,7 +34,7 @@ def command(name: str, *arguments: object) -> None:
     """Time ``qutip-hodge``, from its start to its last file."""
     unit = baseline()
     python("-c", f"import qutip_hodge as qh; {EVALUATE}")  # so that the kernel is cached
-    with tempfile.TemporaryDirectory() as out, children_peak() as peak:
+    with tempfile.TemporaryDirectory() as out, memory_peak() as peak:
         seconds, _ = timed(python, "-m", "qutip_hodge", *arguments, "--out", out)
     header("Job", "s", "Baselines", "MB in the largest process")
     row(name, seconds, seconds / unit, round(peak[0]))

@@ -85,16 +85,20 @@ def timed(function: Callable[..., Any], *args: Any, repeats: int = 1, **kwargs: 
 
 
 @contextlib.contextmanager
-def children_peak() -> Iterator[list[float]]:
-    """Yield a list whose one entry becomes the most MB that any new child process held."""
+def memory_peak(together: bool = False) -> Iterator[list[float]]:
+    """Yield a list whose one entry becomes the most MB that any new child process held.
+
+    With ``together``, that is the sum over them and this process.
+    """
     peak, done, own = [0.0], threading.Event(), psutil.Process()
     older = set(own.children(recursive=True))
 
     def watch() -> None:
         while not done.wait(0.05):
-            for child in set(own.children(recursive=True)) - older:
-                with contextlib.suppress(psutil.Error):
-                    peak[0] = max(peak[0], child.memory_info().rss / 1e6)
+            with contextlib.suppress(psutil.Error):
+                family = *(set(own.children(recursive=True)) - older), *[own] * together
+                sizes = [each.memory_info().rss / 1e6 for each in family]
+                peak[0] = max(peak[0], sum(sizes) * together, *sizes)
 
     watcher = threading.Thread(target=watch)
     watcher.start()
@@ -108,7 +112,7 @@ def children_peak() -> Iterator[list[float]]:
 def in_new_process(function: Callable[..., Any], *args: Any) -> tuple[Any, float]:
     """Return a call's result, and the peak MB of a process that did nothing else."""
     spawn = multiprocessing.get_context("spawn")
-    with children_peak() as peak, ProcessPoolExecutor(1, spawn) as pool:
+    with memory_peak() as peak, ProcessPoolExecutor(1, spawn) as pool:
         result = pool.submit(function, *args).result()
     return result, peak[0]
 

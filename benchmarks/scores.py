@@ -11,6 +11,7 @@ import qutip_hodge as qh
 from qutip_hodge.selection.scores import CRITERIA
 
 NETWORKS, SITES, SIZES = 6, 5, (1, 2)
+LEAST_GAIN = 1e-3
 SHORT = {"ascent_steps": 5, "max_iterations": 60, "num_cpus": 1}
 KINDS = ("site energies", "static dephasing", "lasers", "edges, energies and rates")
 
@@ -47,7 +48,7 @@ def problems(kind: str) -> Iterator[qh.ControlProblem]:
 
 
 def shares(problem: qh.ControlProblem) -> list[list[float]]:
-    """Return the share of the best set's gain that each criterion, and chance, keep."""
+    """Return the share of the best set's gain that each criterion and chance keep, if any gains."""
     idle, found = problem.efficiency(), []
     orders = [qh.rank_edges(problem, criterion, **SHORT).controls for criterion in CRITERIA]
     for size in SIZES:
@@ -55,17 +56,20 @@ def shares(problem: qh.ControlProblem) -> list[list[float]]:
             frozenset(keys): qh.grape(problem.restrict(keys), **SHORT).efficiency - idle
             for keys in itertools.combinations(problem.controls, size)
         }
+        if max(gains.values()) < LEAST_GAIN:
+            return []
         kept = [*(gains[frozenset(order[:size])] for order in orders), np.mean([*gains.values()])]
         found.append([each / max(gains.values()) for each in kept])
     return found
 
 
 def named() -> None:
-    header("Controls", "k", *CRITERIA, "A random set", "Worst of hodge")
+    header("Controls", "Networks", "k", *CRITERIA, "A random set", "Worst of hodge")
     for kind in KINDS:
-        table = np.array([shares(problem) for problem in problems(kind)])
+        table = np.array([found for problem in problems(kind) if (found := shares(problem))])
         for size, rows in zip(SIZES, table.swapaxes(0, 1), strict=True):
-            row(kind, size, *(f"{each:.2f}" for each in (*rows.mean(axis=0), rows[:, 0].min())))
+            figures = *rows.mean(axis=0), rows[:, 0].min()
+            row(kind, len(rows), size, *(f"{each:.2f}" for each in figures))
 
 
 if __name__ == "__main__":

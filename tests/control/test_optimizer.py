@@ -130,7 +130,10 @@ def test_a_disordered_result_is_scored_on_fresh_samples():
     own = [problem.replace(model=sample).efficiency(result.pulse) for sample in model.models]
     assert result.efficiency == pytest.approx(np.mean(own), abs=1e-12)
     fresh = result.fresh
-    assert fresh.percentile(5) < fresh.mean < result.efficiency - 5 * fresh.standard_error
+    assert fresh.percentile(5) < fresh.mean
+    others = qh.disordered(problem.model, sigma=6, samples=400, seed=2)
+    expected = problem.replace(model=others).efficiency(result.pulse)
+    assert fresh.mean == pytest.approx(expected, abs=4 * fresh.standard_error)
     assert not np.isin(np.round(own, 9), fresh.efficiencies.round(9)).any()
     assert fresh.mean == qh.score_pulse(model, result.pulse).mean
     assert "400 fresh samples" in repr(result)

@@ -37,7 +37,8 @@ def test_the_sections_come_in_order_with_the_results_numbers(searched):
     assert f"{searched.efficiency:.4f} η with the pulse" in page.words("answer")
     assert f"{searched.problem.efficiency():.4g} η₀" in page.words("answer")
     assert f"{searched.ranked.efficiency:.4f}" in page.words("sizes")
-    assert f"{qh.score_pulse(noisy, searched.pulse).mean:.4f}" in page.words("survival")
+    survived = searched.problem.replace(model=noisy).efficiency(searched.pulse)
+    assert f"{survived:.4f}" in page.words("survival")
     for symbol in "η, η₀", "fluence", "(m,n)", "t, T", "slot", "gain", "sink, loss":
         assert symbol in page.words("symbols")
 

@@ -13,16 +13,6 @@ NO_DIAGONAL = "0,-87.5,5\n-87.5,0,30\n5,30,0\n"
 LABELLED = ",A,B,C\nA,12400,-87.5,5\nB,-87.5,12500,30\nC,5,30,12200\n"
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(content, unit="cm-1", **options):
-        path = tmp_path / "h.txt"
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_hamiltonian(path, unit, **options)
-
-    return read
-
-
 def assert_matrix(sites, expected):
     np.testing.assert_allclose(sites.H.full() / ENERGY_UNITS[sites.unit], expected, rtol=1e-13)
 

@@ -1,24 +1,7 @@
 """Changes to a matrix that are said in words, or made at a distance from its literal."""
 
-import json
-
-import numpy as np
 import pytest
-
-import qutip_hodge as qh
-
-H = np.array([[310, -62.5, 4], [-62.5, 480, 25.5], [4, 25.5, 190]])
-PLAIN, LIST = "\n".join(" ".join(map(str, row)) for row in H), json.dumps(H.tolist())
-PAIRS = [(i + 1, j + 1, H[i, j]) for i, j in zip(*np.triu_indices(3), strict=True)]
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content):
-        (tmp_path / "h.txt").write_text(content, encoding="utf-8")
-        return qh.read_hamiltonian(tmp_path / "h.txt", "cm-1").H.full() / qh.CM
-
-    return read
+from typed import LIST, PAIRS, PLAIN, H, assert_matrix
 
 
 @pytest.mark.parametrize(
@@ -42,14 +25,14 @@ def test_a_title_that_scales_is_refused(read, title):
 @pytest.mark.parametrize(
     "title",
     [
-        "# FMO, 3 x 3, from Table 2",
+        "# FMO, 4 x 4, from Table 2",
         "# T = 77 K, dipoles scaled by 0.8",
         "# 10 ns of dynamics, 100 frames",
-        "3×3 Matrix{Float64}:",
+        "4×4 Matrix{Float64}:",
     ],
 )
 def test_a_title_that_scales_nothing_of_it_is_skipped(read, title):
-    np.testing.assert_allclose(read(f"{title}\n{PLAIN}"), H)
+    assert_matrix(read(f"{title}\n{PLAIN}"), H)
 
 
 @pytest.mark.parametrize(
@@ -71,5 +54,6 @@ def test_a_change_by_another_name_is_refused(read, script):
 
 @pytest.mark.parametrize("header, more", [("J sign", " -1"), ("J scale", " 100"), ("-J", "")])
 def test_a_column_that_changes_the_values_is_refused(read, header, more):
+    rows = (f"{i + 1} {j + 1} {H[i, j]}{more}" for i, j in PAIRS)
     with pytest.raises(ValueError, match=r"not applied|none headed"):
-        read("\n".join([f"i j {header}", *(f"{i} {j} {value}{more}" for i, j, value in PAIRS)]))
+        read("\n".join([f"i j {header}", *rows]))

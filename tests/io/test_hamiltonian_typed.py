@@ -35,16 +35,7 @@ from typed import (
     tabular,
 )
 
-from qutip_hodge.io.hamiltonian import read_hamiltonian, read_trajectory
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, unit="cm-1", reader=read_hamiltonian, **options):
-        (tmp_path / "h.txt").write_text(content, encoding="utf-8")
-        return reader(tmp_path / "h.txt", unit, **options)
-
-    return read
+from qutip_hodge.io.hamiltonian import read_trajectory
 
 
 @cases(

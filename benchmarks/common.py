@@ -96,9 +96,9 @@ def memory_peak(together: bool = False) -> Iterator[list[float]]:
     def watch() -> None:
         while not done.wait(0.05):
             with contextlib.suppress(psutil.Error):
-                family = *(set(own.children(recursive=True)) - older), *[own] * together
-                sizes = [each.memory_info().rss / 1e6 for each in family]
-                peak[0] = max(peak[0], sum(sizes) * together, *sizes)
+                sizes = [new.memory_info().rss for new in set(own.children(recursive=True)) - older]
+                held = own.memory_info().rss + sum(sizes) if together else max(sizes, default=0)
+                peak[0] = max(peak[0], held / 1e6)
 
     watcher = threading.Thread(target=watch)
     watcher.start()

@@ -65,8 +65,11 @@ def results_of(
         gaps = [getattr(r, field) - r.efficiency for r in results if getattr(r, field) is not None]
         if abs(gap := max(gaps, key=abs, default=0.0)) > _TOLERANCE * problem.model.target_unit:
             warn(f"{message.format(gap)}, or quote {field} beside the efficiency.")
-    if results:
-        _warn_if_unphysical(max(results, key=lambda result: result.efficiency))
+    if results and (fault := _unphysical(max(results, key=lambda result: result.efficiency))):
+        warn(
+            f"The result is not physical: {fault}. The model's equation does not keep ρ positive "
+            "under this pulse. Lower u_max; or use a secular tensor, or baths at a greater depth."
+        )
     return [
         replace(result, stop_reason=NO_PATH)
         if has_none and result.stop_reason not in CUT_SHORT
@@ -99,24 +102,20 @@ def warn_of_no_path(problem: ControlProblem) -> None:
     )
 
 
-def _warn_if_unphysical(result: GrapeResult) -> None:
-    """A generator not of Lindblad's form can make probabilities negative, which a pulse may use."""
-    model, faults = result.problem.model.nominal, []
+def _unphysical(result: GrapeResult) -> str | None:
+    """Tell of any negative probability, which a generator not of Lindblad's form can make."""
+    model = result.problem.model.nominal
     if not model.has_baths and not model.has_superoperators:
-        return
+        return None
     lowest, highest = model.target_range
     excess = max(result.efficiency - max(highest, 0), min(lowest, 0) - result.efficiency)
     if excess > _TOLERANCE * model.target_unit:
-        faults.append(f"η = {result.efficiency:.4g} is beyond what any state gives the target")
-    elif not model.has_baths and model.size <= _MOST_STATES_CHECKED:
-        states = density_matrices(model, result.pulse, result.problem.goal)
-        least = min(np.linalg.eigvalsh(rho).min(initial=0) for rho in states)
-        faults += [f"ρ reaches the eigenvalue {least:.2g}"] * bool(least < -_NEGATIVE)
-    for fault in faults:
-        warn(
-            f"The result is not physical: {fault}. The model's equation does not keep ρ positive "
-            "under this pulse. Lower u_max; or use a secular tensor, or baths at a greater depth."
-        )
+        return f"η = {result.efficiency:.4g} is beyond what any state gives the target"
+    if model.has_baths or model.size > _MOST_STATES_CHECKED:
+        return None
+    states = density_matrices(model, result.pulse, result.problem.goal)
+    least = min(np.linalg.eigvalsh(rho).min(initial=0) for rho in states)
+    return f"ρ reaches the eigenvalue {least:.2g}" if least < -_NEGATIVE else None
 
 
 def _has_no_path(result: GrapeResult) -> bool:

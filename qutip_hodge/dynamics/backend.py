@@ -90,8 +90,10 @@ class Backend(Protocol):
     initial_state: State
     #: The costate whose product with a state is Tr(target ρ).
     target: State
-    #: None where the system has no such ends, or they are not known.
-    absorption: Absorption | None
+
+    @property
+    def absorption(self) -> Absorption | None:
+        """None where the system has no such ends, or they are not known."""
 
     @property
     def reaches_target(self) -> bool:

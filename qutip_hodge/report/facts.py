@@ -100,10 +100,10 @@ def _jumps(model: TransportModel, units: Units) -> list[str]:
     groups: dict[str, list[tuple[int, float]]] = {}
     others = 0
     for operator in model.c_ops:
-        if not isinstance(operator, qt.Qobj) or operator.issuper or entries(operator).nnz > 1:
+        is_plain = isinstance(operator, qt.Qobj) and not operator.issuper
+        if not is_plain or (jump := entries(operator)).nnz > 1:
             others += 1
             continue
-        jump = entries(operator)
         for to, start, element in zip(jump.row, jump.col, jump.data, strict=True):
             what = "dephasing of" if to == start else f"a jump to {_state(model, to)} from"
             groups.setdefault(what, []).append((start, abs(element) ** 2))

@@ -85,10 +85,14 @@ class SiteBackend:
         if hierarchy is not None:
             self.drift_rate += hierarchy.rate + float(hierarchy.decay.max())
         self.initial_state, self.target = map(self._as_state, (around.rho0, around.target))
+
+    @functools.cached_property
+    def absorption(self) -> Absorption | None:
+        rates = self._around.rates
         drained = rates.drains.sum(axis=0)
         is_kept = np.allclose(drained, -rates.damping.diagonal(), rtol=1e-12, atol=0)
-        absorbs = hierarchy is None and is_kept and drained.min() > 0
-        self.absorption = Absorption(float(drained.min()), slice(-2, None)) if absorbs else None
+        absorbs = self._around.hierarchy is None and is_kept and drained.min() > 0
+        return Absorption(float(drained.min()), slice(-2, None)) if absorbs else None
 
     @functools.cached_property
     def reaches_target(self) -> bool:

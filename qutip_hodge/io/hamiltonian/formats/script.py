@@ -79,7 +79,6 @@ class _Script:
         self, source: Source, literals: list[Literal], bare: list[re.Match[str]], notes: list[str]
     ) -> None:
         self.source, self.literals, self.bare, self.notes = source, literals, bare, notes
-        self.code_lines = source.code_lines
         self.statements = Statements(source, literals)
 
     def grids(self, literal: Literal) -> Iterator[Grid]:
@@ -102,7 +101,7 @@ class _Script:
             cells = [parse_cell(word, ".") for word in match[0].replace(",", " ").split()]
             is_numbers = all(isinstance(cell, float) for cell in cells)
             line = source.line(match.start())
-            above = self.code_lines[max(0, line - 100) : line] if is_numbers else []
+            above = self.source.code_lines[max(0, line - 100) : line] if is_numbers else []
             heading = next((text for text in reversed(above) if re.search(r"[a-z]{3}|]", text)), "")
             if names_something_else(heading):
                 continue
@@ -136,15 +135,15 @@ class _Script:
 
     def _section(self, line: int) -> str:
         """Return the heading of an INI file's section, or the YAML key, that a line is under."""
-        is_indented = self.code_lines[line - 1][:1].isspace()
+        is_indented = self.source.code_lines[line - 1][:1].isspace()
         pattern = r"\[[a-zA-Z][\w.]*\]\s*" + r"|\w+:\s*" * is_indented
-        above = reversed(self.code_lines[max(0, line - 1000) : line - 1])
+        above = reversed(self.source.code_lines[max(0, line - 1000) : line - 1])
         return next((text for text in above if re.fullmatch(pattern, text)), "")
 
     def _lines_above(self, literal: Literal) -> range:
         """Return the comments and titles between a literal and the code before it."""
         first = last = self.source.line(literal.span[0])
-        while first > 1 and not _is_code(self.code_lines[first - 2]):
+        while first > 1 and not _is_code(self.source.code_lines[first - 2]):
             first -= 1
         return range(first, last)
 
@@ -153,7 +152,7 @@ class _Script:
         texts = self.source.lines
         for line in lines:
             words = re.sub(r"^\W+", "", texts[line - 1]).replace(",", " ").split()
-            is_comment = not self.code_lines[line - 1].strip()
+            is_comment = not self.source.code_lines[line - 1].strip()
             if words and words[0] != "import" and (is_comment or not literal.path):
                 yield Row(line, [*words], True, texts[line - 1].strip())
 
@@ -162,17 +161,21 @@ class _Script:
         source, settings = self.source, list(self._settings(literal))
         first, last = map(source.line, literal.span)
         above = self._lines_above(literal)
-        has_code_after = any(map(_is_code, self.code_lines[last:]))
-        stop = last + 1 if has_code_after else len(self.code_lines) + 1
-        opening = next((n for n, line in enumerate(self.code_lines) if _is_code(line)), 0)
+        has_code_after = any(map(_is_code, self.source.code_lines[last:]))
+        stop = last + 1 if has_code_after else len(self.source.code_lines) + 1
+        opening = next((n for n, line in enumerate(self.source.code_lines) if _is_code(line)), 0)
         # The comments right above the first statement are about that statement.
-        while opening and not self.code_lines[opening - 1].strip() and source.lines[opening - 1]:
+        while (
+            opening
+            and not self.source.code_lines[opening - 1].strip()
+            and source.lines[opening - 1]
+        ):
             opening -= 1
         yield from settings
         yield from (Aside(first, words, Kind.NAME) for words in literal.words if words.strip())
         for position, comment in source.comments:
             for line, text in enumerate(comment.split("\n"), start=source.line(position)):
-                is_alone = not self.code_lines[line - 1].strip()
+                is_alone = not self.source.code_lines[line - 1].strip()
                 is_general = line < first and (line <= opening or _ABOUT_ENERGY.search(text))
                 is_ours = above.start <= line <= last or (
                     is_alone
@@ -183,7 +186,7 @@ class _Script:
                 if re.search(r"\w", text):
                     yield Aside(line, text.strip(), kind)
         taken = {aside.line for aside in settings}
-        for line, code in enumerate(self.code_lines, start=1):
+        for line, code in enumerate(self.source.code_lines, start=1):
             if first <= line <= last:
                 # What shares a line with the literal's statement.
                 head = source.code[: literal.span[0]].rpartition("\n")[2] if line == first else ""

@@ -7,6 +7,9 @@ space of Φ and Z the inverse of 1 − Φ off it, the value is m·Pρ₀. Its ch
 
 one from the periodic state and one from the way there. Each is one ordinary gradient. The second
 is zero if the periodic state is unique, and the first if it is an absorbing one.
+
+The value is taken as Pᵀm·Pρ₀. A solve can miss a slow mode that holds a small share of its vector,
+and the error is then the product of both shares.
 """
 
 import math
@@ -27,7 +30,7 @@ _FEW_ENTRIES, _MOST_ENTRIES, _CHEAP_SECONDS = 36, 128, 2e-4
 _NOISE_PER_STEP = 1e-14
 _DOUBTFUL = 1e3  # times that floor
 _VALUE_ACCURACY, _GRADIENT_ACCURACY = 1e-10, 1e-8
-_GRADIENT_FLOOR = 100  # times that floor, for the costate, on which the value does not depend
+_GRADIENT_FLOOR = 100  # times that floor, for a gradient's costate
 _WELL_DAMPED = 0.35  # of a mode left after a period; below it GMRES needs some twenty sweeps
 _MOST_SLACK = 1e8
 # Where all is absorbed: the residual that a gradient allows, and the share left in a slow mode.
@@ -44,17 +47,18 @@ class Steady:
         self._survivals: dict[int, float] = {}
 
     def value(self, backend: Backend, drive: Drive) -> float:
-        state = self._settler(backend, drive)(backend.initial_state, False)
-        if state.slowest < _DOUBTFUL * self._floor(backend, drive):
-            _warn_of_slowness(state.slowest)
-        return float(self._mean_costate(backend, drive) @ state.limit)
+        state, costate = self._both(backend, drive, exact=True)
+        slowest = min(state.slowest, costate.slowest)
+        if slowest < _DOUBTFUL * self._floor(backend, drive):
+            _warn_of_slowness(slowest)
+        return float(costate.limit @ state.limit)
 
     def gradient(self, backend: Backend, drive: Drive, rule: str) -> tuple[float, FloatArray]:
         if backend.absorption is not None:
             return self._absorbed(backend, backend.absorption, drive, rule)
-        settler, mean = self._settler(backend, drive), self._mean_costate(backend, drive)
-        state, costate = settler(backend.initial_state, False), settler(mean, True)
-        return float(mean @ state.limit), self._paired(backend, state, costate, drive, rule, None)
+        state, costate = self._both(backend, drive, exact=False)
+        slopes = self._paired(backend, state, costate, drive, rule, None)
+        return float(costate.limit @ state.limit), slopes
 
     def earnings(self, backend: Backend, drive: Drive, idle: Drive) -> FloatArray:
         state = self._settler(backend, drive)(backend.initial_state, False)
@@ -67,6 +71,10 @@ class Steady:
     def transient(self, backend: Backend, drive: Drive) -> State:
         """Return the sum over all periods of how far each one's first state is from periodic."""
         return self._settler(backend, drive)(backend.initial_state, False).transient
+
+    def _both(self, backend: Backend, drive: Drive, exact: bool) -> tuple[Settled, Settled]:
+        settler, mean = self._settler(backend, drive, exact), self._mean_costate(backend, drive)
+        return settler(backend.initial_state, False), settler(mean, True)
 
     def _absorbed(
         self, backend: Backend, absorption: Absorption, drive: Drive, rule: str

@@ -129,3 +129,18 @@ def test_where_all_is_absorbed_the_quick_gradient_is_the_general_one(sites, T, l
     expected, slopes = problem.replace(backend="general").efficiency_and_gradient(u)
     assert value == pytest.approx(expected, abs=1e-8)
     assert np.all(np.linalg.norm(gradient - slopes, axis=1) < 1e-6 * np.linalg.norm(slopes, axis=1))
+
+
+@pytest.mark.parametrize("backend", ["site", "general"])
+@pytest.mark.parametrize("share, rate", [(1e-4, 1e-9), (1e-6, 1e-7)])
+def test_a_small_share_that_leaves_very_slowly_is_counted(share, rate, backend):
+    """Site 12 is cut off and can only be trapped, so all of its share ends in the sink."""
+    H = qh.random_network(11, seed=1, energy_range=10, coupling_sigma=5).H.full()[1:-1, 1:-1]
+    values = []
+    for waiting in 0, share:
+        source = np.diag([1 - waiting, *[0] * 10, waiting])
+        model = qh.site_network(np.pad(H, (0, 1)), source, {3: 1.0, 12: rate}, dephasing=1)
+        model = model.replace(c_ops=model.c_ops + [0.3 * qt.projection(14, 0, 2)])
+        problem = qh.ControlProblem(model, 5, 50, 1, [(1, 2)], goal="steady", backend=backend)
+        values.append(problem.efficiency(np.full((1, 50), 0.3)))
+    assert values[1] == pytest.approx((1 - share) * values[0] + share, abs=1e-9)

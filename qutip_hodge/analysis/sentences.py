@@ -138,7 +138,9 @@ def _losses(why: "Explanation") -> list[str]:
     if total < _NEGLIGIBLE:
         return []
     main = [node for node in list(why.lost)[:_MOST_NAMED] if why.lost[node] >= _LEAST_SHARE * total]
-    places = [f"{_node(why, node)} ({_amount(why.lost[node])})" for node in main]
+    # The parts of a count are counts too, or they would add up to over 100%.
+    write = "{:.2g}".format if total > 1 else _amount
+    places = [f"{_node(why, node)} ({write(why.lost[node])})" for node in main]
     if sum(why.lost[node] for node in main) < (1 - _LEAST_SHARE) * total:
         places.append("others" if places else "many nodes")
     verb = ("wait" if why.goal == "steady" else "end") + "s" * (total <= 1)

@@ -113,6 +113,16 @@ def test_routes_between_nodes():
     assert "g12 and g23 alike" in str(why)
 
 
+def test_several_excitations_are_counted_and_not_given_as_shares():
+    a = [qt.expand_operator(qt.destroy(2), [2, 2, 2], site) for site in range(3)]
+    nodes = {name: x.dag() * x for name, x in zip("abc", a, strict=True)}
+    rho0 = qt.tensor([qt.qdiags([1 - full, full]) for full in (0.75, 0.5, 0.1)])
+    model = qh.TransportModel(nodes["a"], [], rho0, nodes["c"], nodes=nodes)
+    problem = qh.ControlProblem(model, 1, 1, 1, controls={"shift": nodes["b"]})
+    said = " ".join(str(qh.explain(result_of(problem, [[0.0]]))).split())
+    assert "1.25 excitations end on a (0.75) and b (0.5)." in said
+
+
 def test_a_steady_current_is_a_loop_or_runs_from_in_to_out():
     chain = qh.ControlProblem(laboratory.fed_chain(), 2, 1, 1, [(3, 4)], goal="steady")
     why = qh.explain(result_of(chain, [[0.4]]))

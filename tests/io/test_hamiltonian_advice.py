@@ -59,6 +59,8 @@ from qutip_hodge.io.hamiltonian import limits
         "title": (f"@\n{PLAIN}", "Hamiltonian (x 10^3)"),
         "symbolic title": (f"@\n{PLAIN}", "H = cm2au *"),
         "parameter": (f"@\n{PHI}", "Scale=100"),
+        "a number alone": (f"@\n{PLAIN}", "1e2"),
+        "a number alone, set off": (f"@\n\n{PLAIN}", "0.01"),
         "line after": (f"{PLAIN}\n@", "* 100"),
         "statement after": (f"H =\n{PLAIN}\n@", "H = H / hbar"),
         "end of a row": (f"{PLAIN}@", " *100"),
@@ -110,6 +112,12 @@ def test_the_advice_leads_to_the_matrix(read, content, advice, options):
         read(content, unit)
     assert advice in str(error.value)
     assert_matrix(read(content, **{"unit": unit, **options}), H)
+
+
+@pytest.mark.parametrize("stray", ["100", "12400 12530 12210 12320"])
+def test_a_bare_line_of_numbers_is_not_left_out_in_silence(read, stray):
+    with pytest.warns(UserWarning, match="from line 6 on are left out.*factor or site energies"):
+        assert_matrix(read(f"{PLAIN}\n\n{stray}"), H)
 
 
 def test_small_energies_with_no_name_need_the_layout(read):

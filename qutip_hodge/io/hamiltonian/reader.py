@@ -87,7 +87,8 @@ def read_hamiltonian(
     Warns
     -----
     UserWarning
-        If the unit is assumed, or the file has couplings only.
+        If the unit is assumed, the file has couplings only, or a bare line of numbers below the
+        matrix is left out.
     """
     frame = None if frame is None else checks.count("frame= (--frame)", frame, 0)
     options = Options(layout, symmetrize, column, frame, False, site_energies is not None)
@@ -171,7 +172,7 @@ def _read(
         frames += np.diag(given_energies(site_energies, size))
         notes.append(f"The site energies are those given, in {unit}.")
 
-    cautions = [] if known else [_ASSUMED_UNIT]
+    cautions = [*([] if known else [_ASSUMED_UNIT]), *reading.cautions]
     if site_energies is None and not frames.diagonal(0, 1, 2).any():
         cautions.append(_COUPLINGS_ONLY)
     for caution in cautions:

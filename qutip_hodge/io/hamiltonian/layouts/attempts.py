@@ -7,7 +7,8 @@ from functools import partial
 
 import numpy as np
 
-from ..cells import is_text, whole_number
+from ..cells import is_text, spelled, whole_number
+from ..factors import not_applied
 from ..grid import Grid, Row
 from ..limits import MAX_COLUMNS, MAX_SITES, check_limit
 from .blocks import find_blocks
@@ -79,7 +80,14 @@ def _read_rows(grid: Grid, above: Sequence[Row], rows: Sequence[Row], options: O
             for outcome in _attempts(grid, above, rows[1:], options)
             if isinstance(outcome, Reading) and len(outcome.matrix) == count
         ]
-    return _settle(outcomes, options)
+    outcome = _settle(outcomes, options)
+    is_alone = len(rows[0].cells) == 1 and rows[1:] and rows[1].numbers() > 2
+    if isinstance(outcome, Misfit) and is_alone:
+        rest = _settle(_attempts(grid, above, rows[1:], options), options)
+        if isinstance(rest, Reading) and rest.uses_every_number:
+            number = spelled(rows[0].cell(0))
+            return Misfit(not_applied(grid.place(rows[0]), number), Fit.FLAWED)
+    return outcome
 
 
 def _with_energies(

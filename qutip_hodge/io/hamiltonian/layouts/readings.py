@@ -83,6 +83,8 @@ class Reading:
     other_columns: Sequence[str] = ()
     #: The column that each site has in the table, if its header lists them in another order.
     column_order: Sequence[int] | None = None
+    #: What the user is warned of.
+    cautions: Sequence[str] = ()
     #: What the file multiplies the matrix by.
     factor: float = 1.0
     #: Whether the site energies stood apart from the couplings, perhaps in another unit.

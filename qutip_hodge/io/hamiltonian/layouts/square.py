@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..cells import is_number, is_text, quoted
+from ..grid import Row
 from ..names import names_energies, names_something_else
 from .blocks import Block
 from .labels import folded
@@ -46,7 +47,8 @@ def read_block(block: Block, confirmed: bool) -> Reading:
         for cell in filter(is_text, row.cells[block.start + size :]):
             if cell not in (labels or ()):
                 notes.append(f"{quoted(cell)} on {block.grid.place(row)} is left out.")
-    if below:
+    cautions = _check_stray_line(block, below)
+    if below and not cautions:
         notes.append(f"The numbers from {block.grid.place(below[0])} on are left out.")
     parts = [f"{side} triangle, mirrored" if side else FULL_SQUARE]
     names = {"row": block.row_names, "column": block.column_names}
@@ -55,7 +57,7 @@ def read_block(block: Block, confirmed: bool) -> Reading:
     lines = [row.line for row in (block.header, *block.rows) if row]
     is_whole = not beside and not below
     about = block.layout, " ".join(parts), labels, notes, is_whole, fit, lines
-    return Reading(matrix, *about, column_order=order)
+    return Reading(matrix, *about, column_order=order, cautions=cautions)
 
 
 def _fit(block: Block, values: np.ndarray, is_exact: bool) -> Fit:
@@ -99,6 +101,17 @@ def _check_below(block: Block, fit: Fit) -> None:
             "keep one matrix, in one piece",
             fit,
         )
+
+
+def _check_stray_line(block: Block, below: Sequence[Row]) -> list[str]:
+    """Warn of one nameless number, or one for each site: it may be a factor or energies."""
+    is_bare = len(below) == 1 and block.below[0] is below[0] and not block.grid.is_sheet
+    if not is_bare or not below[0].numbers() == len(below[0].filled()) in (1, len(block.rows)):
+        return []
+    return [
+        f"The numbers from {block.grid.place(below[0])} on are left out. If they are a factor or "
+        "site energies, work them into the matrix; otherwise remove them."
+    ]
 
 
 def _column_order(block: Block) -> list[int] | None:

@@ -140,7 +140,7 @@ def test_a_small_share_that_leaves_very_slowly_is_counted(share, rate, backend):
     for waiting in 0, share:
         source = np.diag([1 - waiting, *[0] * 10, waiting])
         model = qh.site_network(np.pad(H, (0, 1)), source, {3: 1.0, 12: rate}, dephasing=1)
-        model = model.replace(c_ops=model.c_ops + [0.3 * qt.projection(14, 0, 2)])
+        model = model.replace(c_ops=[*model.c_ops, 0.3 * qt.projection(14, 0, 2)])
         problem = qh.ControlProblem(model, 5, 50, 1, [(1, 2)], goal="steady", backend=backend)
         values.append(problem.efficiency(np.full((1, 50), 0.3)))
     assert values[1] == pytest.approx((1 - share) * values[0] + share, abs=1e-9)

@@ -105,8 +105,11 @@ def _check_below(block: Block, fit: Fit) -> None:
 
 def _check_stray_line(block: Block, below: Sequence[Row]) -> list[str]:
     """Warn of one nameless number, or one for each site: it may be a factor or energies."""
-    is_bare = len(below) == 1 and block.below[0] is below[0] and not block.grid.is_sheet
-    if not is_bare or not below[0].numbers() == len(below[0].filled()) in (1, len(block.rows)):
+    if len(below) != 1 or block.below[0] is not below[0] or block.grid.is_sheet:
+        return []
+    count = below[0].numbers()
+    is_nameless = count == len(below[0].filled())
+    if not is_nameless or count not in (1, len(block.rows)):
         return []
     return [
         f"The numbers from {block.grid.place(below[0])} on are left out. If they are a factor or "
